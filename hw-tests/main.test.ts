@@ -1,6 +1,6 @@
 // The suite itself, with simulators where a person would have hardware.
 import { expect, it } from 'vitest';
-import { parseTarget } from '../src/ports/target.ts';
+import { parseTarget } from '../src/cli/target/parse.ts';
 import { cardRig, outcomeOf, startScript } from '../test/linux/card-rig.ts';
 import { describeStandIn, piWithCards } from '../test/linux/stand-in.ts';
 import { describePty, serveOnPty } from '../test/serial/pty.ts';

@@ -1,5 +1,5 @@
 // The acceptance suite: see README.md in this directory.
-import { parseTarget, parseTargetArgs, TARGET_FLAGS, TARGET_VARIABLE } from '../src/ports/target.ts';
+import { parseTarget, parseTargetArgs, TARGET_FLAGS, TARGET_VARIABLE } from '../src/cli/target/parse.ts';
 import { Session } from './session.ts';
 import { runSuite } from './suite.ts';
 

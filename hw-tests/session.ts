@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type BlockDevice, mount, type SdCard, type Volume } from 'sdcard-fs';
-import { type OpenTarget, openTarget } from '../src/ports/open-target.ts';
-import type { Target } from '../src/ports/target.ts';
+import { type OpenTarget, openTarget } from '../src/cli/target/open.ts';
+import type { Target } from '../src/cli/target/parse.ts';
 
 /** What the report tells of a card, from either API. */
 export type CardFacts = Pick<

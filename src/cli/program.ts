@@ -1,6 +1,5 @@
 // The command's grammar.
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { TARGET_FLAGS, TARGET_VARIABLE, type TargetFlags } from '../ports/target.ts';
 import { bench } from './commands/bench.ts';
 import { cat } from './commands/cat.ts';
 import { check } from './commands/check.ts';
@@ -12,6 +11,7 @@ import { info } from './commands/info.ts';
 import { ls } from './commands/ls.ts';
 import { put } from './commands/put.ts';
 import type { CommonFlags, Session } from './session.ts';
+import { TARGET_FLAGS, TARGET_VARIABLE, type TargetFlags } from './target/parse.ts';
 import version from './version.cts';
 
 /** What the arguments ask for. */

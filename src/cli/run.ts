@@ -1,10 +1,10 @@
 import { CommanderError } from 'commander';
 import { hasCode } from '../io/errors.ts';
-import { parseTarget } from '../ports/target.ts';
 import { explain } from './explain.ts';
 import { STATUS } from './job.ts';
 import { buildProgram, type Request } from './program.ts';
 import { Session } from './session.ts';
+import { parseTarget } from './target/parse.ts';
 import { type Host, Terminal } from './terminal.ts';
 
 const PATIENCE_MS = 300;

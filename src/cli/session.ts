@@ -2,9 +2,9 @@ import { stat } from 'node:fs/promises';
 import { traceLog, traceVcd } from '../bus/trace/index.ts';
 import { type BlockDevice, mount, type SdCard, type SpiPort, type Volume } from '../index.ts';
 import { sdError } from '../io/errors.ts';
-import { type BusTarget, openTarget, openTargetPort } from '../ports/open-target.ts';
-import type { Target } from '../ports/target.ts';
 import { closing, Job, refuse } from './job.ts';
+import { type BusTarget, openTarget, openTargetPort } from './target/open.ts';
+import type { Target } from './target/parse.ts';
 import type { Terminal } from './terminal.ts';
 
 /** The flags that every command takes, besides the target's. */

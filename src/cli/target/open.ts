@@ -1,10 +1,10 @@
-// Opens what target.ts has parsed. Each port is loaded only when it is the one named.
-import type { BlockDevice } from '../block/device.ts';
-import type { SpiPort } from '../bus/port.ts';
-import { SdCard } from '../facade/async/card.ts';
-import { sdError } from '../io/errors.ts';
-import { openImage, openImageSync } from './image/index.ts';
-import type { Target } from './target.ts';
+// Opens what parse.ts has parsed. Each port is loaded only when it is the one named.
+import type { BlockDevice } from '../../block/device.ts';
+import type { SpiPort } from '../../bus/port.ts';
+import { SdCard } from '../../facade/async/card.ts';
+import { sdError } from '../../io/errors.ts';
+import { openImage, openImageSync } from '../../ports/image/index.ts';
+import type { Target } from './parse.ts';
 
 /** A target that has a card on a bus. */
 export type BusTarget = Exclude<Target, { kind: 'image' }>;
@@ -24,9 +24,10 @@ export interface OpenTarget {
 }
 
 export async function openTargetPort(target: BusTarget, { readOnly }: TargetOptions = {}): Promise<SpiPort> {
-  if (target.kind === 'spi') return (await import('./linux/index.ts')).openSpi(target.wiring);
-  if (target.kind === 'serial') return (await import('./serial/index.ts')).openSerial(target.options);
-  const { SimBus, SimCard } = await import('../../sim/index.ts');
+  if (target.kind === 'spi') return (await import('../../ports/linux/index.ts')).openSpi(target.wiring);
+  if (target.kind === 'serial')
+    return (await import('../../ports/serial/index.ts')).openSerial(target.options);
+  const { SimBus, SimCard } = await import('../../../sim/index.ts');
   const store = openImageSync(target.path, { readOnly });
   try {
     if (store.blockCount === 0) {

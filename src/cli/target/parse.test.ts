@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { parseTarget, parseTargetArgs } from './target.ts';
+import { parseTarget, parseTargetArgs } from './parse.ts';
 
 const fromVariable = (text, flags = {}) => parseTarget(flags, { SDCARD_FS_TARGET: text });
 

@@ -1,9 +1,9 @@
 // Where a card is, as the command and the acceptance suite spell it. Not part of the package's API.
 import { parseArgs } from 'node:util';
-import { sdError } from '../io/errors.ts';
-import type { GpioPin, SpiWiring } from './linux/wiring.ts';
-import { bridgeMaxHz } from './serial/bridge.ts';
-import type { SerialOptions } from './serial/options.ts';
+import { sdError } from '../../io/errors.ts';
+import type { GpioPin, SpiWiring } from '../../ports/linux/wiring.ts';
+import { bridgeMaxHz } from '../../ports/serial/bridge.ts';
+import type { SerialOptions } from '../../ports/serial/options.ts';
 
 export const TARGET_VARIABLE = 'SDCARD_FS_TARGET';
 

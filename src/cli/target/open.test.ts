@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { blankImage, MIB, patternBytes } from '../../test/support/images.ts';
-import { openTarget } from './open-target.ts';
-import { parseTarget } from './target.ts';
+import { blankImage, MIB, patternBytes } from '../../../test/support/images.ts';
+import { openTarget } from './open.ts';
+import { parseTarget } from './parse.ts';
 
 describe.each(['image', 'sim'])('--%s', (kind) => {
   it('stores a block in the file, and leaves the file alone when read-only', async () => {
