@@ -18,9 +18,6 @@ export type {
   ProblemKind,
 } from '../maintenance/check/index.ts';
 export type { FormatOptions, FormatProgress, FormatResult } from '../maintenance/format/index.ts';
-export type { CardOptions, CardTimeouts, SdCardOptions } from './card-options.ts';
-export type { Dirent } from './dirent.ts';
-export type { MountOptions } from './mount-options.ts';
 export type {
   Attributes,
   MkdirOptions,
@@ -35,4 +32,7 @@ export type {
   TransferOptions,
   WriteFileOptions,
   WriteResult,
-} from './types.ts';
+} from './calls/types.ts';
+export type { CardOptions, CardTimeouts, SdCardOptions } from './card/options.ts';
+export type { Dirent } from './directory/dirent.ts';
+export type { MountOptions } from './mount/options.ts';

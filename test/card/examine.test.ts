@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { examineCard } from '../../src/facade/card-examine.ts';
+import { examineCard } from '../../src/facade/card/examine.ts';
 import { blocks, FACADES, socket } from './rig.ts';
 
 const ALL_STEPS = ['reset', 'power-up', 'registers', 'speed'];

@@ -1,6 +1,6 @@
 import { BLOCK_SIZE } from '../../block/device.ts';
 import type { StartStep } from '../../card/diagnosis.ts';
-import { examineCard } from '../../facade/card-examine.ts';
+import { examineCard } from '../../facade/card/examine.ts';
 import { type BlockDevice, SdCard, type SdError, type SpiDevice, type SpiPort } from '../../index.ts';
 import { sdError } from '../../io/errors.ts';
 import { showCard, showVolume, volumeFacts } from '../describe.ts';

@@ -3,9 +3,9 @@ import { removableViews } from '../../block/removable.ts';
 import type { ProbeOptions, ProbeResult } from '../../card/probe.ts';
 import type { OperationQueue } from '../../io/queue.ts';
 import { runAsync } from '../../io/run.ts';
-import { CardCalls, CardInfo } from '../card-base.ts';
-import type { SdCardOptions } from '../card-options.ts';
-import { probeDevice } from '../card-probe.ts';
+import { CardCalls, CardInfo } from '../card/card-base.ts';
+import type { SdCardOptions } from '../card/options.ts';
+import { probeDevice } from '../device/probe.ts';
 
 /** An SD card on an SPI bus. Calls that overlap run one at a time, in order. */
 export class SdCard extends CardInfo implements BlockDevice {

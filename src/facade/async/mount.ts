@@ -1,10 +1,10 @@
 import type { BlockDevice } from '../../block/device.ts';
 import type { SpiPort } from '../../bus/port.ts';
 import { runAsync } from '../../io/run.ts';
-import type { CardOptions } from '../card-options.ts';
-import { mountCardOn, mountDevice, mountOwnedDevice, type Owned } from '../mount.ts';
-import type { MountOptions } from '../mount-options.ts';
-import { AsyncRunner } from '../runner.ts';
+import { AsyncRunner } from '../calls/runner.ts';
+import type { CardOptions } from '../card/options.ts';
+import { mountCardOn, mountDevice, mountOwnedDevice, type Owned } from '../mount/mount.ts';
+import type { MountOptions } from '../mount/options.ts';
 import { SdCard } from './card.ts';
 import { Volume } from './volume.ts';
 

@@ -1,8 +1,8 @@
 // Node's own ReadStream and WriteStream, given a volume in place of the file system.
 import { createReadStream, createWriteStream, type ReadStream, type WriteStream } from 'node:fs';
-import { toPath, toTextOptions, wrongValue } from '../arguments.ts';
-import type { FileBase } from '../file-base.ts';
-import type { PathLike } from '../types.ts';
+import { toPath, toTextOptions, wrongValue } from '../calls/arguments.ts';
+import type { PathLike } from '../calls/types.ts';
+import type { FileBase } from '../file/file-base.ts';
 
 export interface StreamOptions {
   /** Default 'r' for reading and 'w' for writing. */

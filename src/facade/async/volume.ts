@@ -1,11 +1,11 @@
 import type { ReadStream, WriteStream } from 'node:fs';
 import type { BlockDevice } from '../../block/device.ts';
-import { DirBase } from '../dir-base.ts';
-import type { Dirent } from '../dirent.ts';
-import { FileBase } from '../file-base.ts';
-import type { Mount } from '../mount.ts';
-import type { PathLike } from '../types.ts';
-import { VolumeBase } from '../volume-base.ts';
+import type { PathLike } from '../calls/types.ts';
+import { DirBase } from '../directory/dir-base.ts';
+import type { Dirent } from '../directory/dirent.ts';
+import { FileBase } from '../file/file-base.ts';
+import type { Mount } from '../mount/mount.ts';
+import { VolumeBase } from '../volume/volume-base.ts';
 import { type ReadStreamOptions, readStream, type WriteStreamOptions, writeStream } from './streams.ts';
 
 /** An open file. */

@@ -4,9 +4,9 @@ import type { ProbeOptions, ProbeResult } from '../../card/probe.ts';
 import { sdError } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { runBlocking } from '../../io/run.ts';
-import { CardCalls, CardInfo } from '../card-base.ts';
-import type { SdCardOptions } from '../card-options.ts';
-import { probeDevice } from '../card-probe.ts';
+import { CardCalls, CardInfo } from '../card/card-base.ts';
+import type { SdCardOptions } from '../card/options.ts';
+import { probeDevice } from '../device/probe.ts';
 
 /** An SD card on an SPI bus. */
 export class SdCard extends CardInfo implements BlockDevice {

@@ -3,7 +3,7 @@ import type { Partition } from '../../block/partitions.ts';
 import { runBlocking } from '../../io/run.ts';
 import type { CheckOptions, CheckResult } from '../../maintenance/check/index.ts';
 import type { FormatOptions, FormatResult } from '../../maintenance/format/index.ts';
-import { checkUnmounted, formatUnmounted, partitionsOf } from '../maintenance.ts';
+import { checkUnmounted, formatUnmounted, partitionsOf } from '../device/maintenance.ts';
 
 /** Makes one empty volume of the whole device, laid out as the SD Association does. */
 export function format(device: BlockDevice, options?: FormatOptions): FormatResult {

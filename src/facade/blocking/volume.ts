@@ -1,9 +1,9 @@
 import type { BlockDevice } from '../../block/device.ts';
-import { DirBase } from '../dir-base.ts';
-import type { Dirent } from '../dirent.ts';
-import { FileBase } from '../file-base.ts';
-import type { Mount } from '../mount.ts';
-import { VolumeBase } from '../volume-base.ts';
+import { DirBase } from '../directory/dir-base.ts';
+import type { Dirent } from '../directory/dirent.ts';
+import { FileBase } from '../file/file-base.ts';
+import type { Mount } from '../mount/mount.ts';
+import { VolumeBase } from '../volume/volume-base.ts';
 
 /** An open file. */
 export class FileHandle extends FileBase<'blocking'> {

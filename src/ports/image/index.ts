@@ -3,7 +3,7 @@ import { mountOwned } from '../../facade/async/mount.ts';
 import type { Volume } from '../../facade/async/volume.ts';
 import { mountOwned as mountOwnedSync } from '../../facade/blocking/mount.ts';
 import type { Volume as VolumeSync } from '../../facade/blocking/volume.ts';
-import { type MountOptions, mountSettings } from '../../facade/mount-options.ts';
+import { type MountOptions, mountSettings } from '../../facade/mount/options.ts';
 import { OperationQueue } from '../../io/queue.ts';
 import { runAsync, runBlocking } from '../../io/run.ts';
 import { type ImageOptions, openImageFile } from './open.ts';

@@ -1,7 +1,7 @@
-import { sdError } from '../io/errors.ts';
-import type { Operation } from '../io/operation.ts';
-import { OperationQueue } from '../io/queue.ts';
-import { overdueTurn, runAsync, runBlocking } from '../io/run.ts';
+import { sdError } from '../../io/errors.ts';
+import type { Operation } from '../../io/operation.ts';
+import { OperationQueue } from '../../io/queue.ts';
+import { overdueTurn, runAsync, runBlocking } from '../../io/run.ts';
 
 /** Which entry point an object came from: 'sdcard-fs' or 'sdcard-fs/blocking'. */
 export type Facade = 'async' | 'blocking';

@@ -1,10 +1,9 @@
 import type { BigIntStats, BigIntStatsFs, Stats, StatsFs } from 'node:fs';
-import type { BlockDevice } from '../block/device.ts';
-import type { Operation } from '../io/operation.ts';
-import type { VolumeType } from '../layout/layout.ts';
-import type { File } from '../volume/file.ts';
-import type { FullVolume } from '../volume/full-volume.ts';
-import { watchVolume } from './abandoned.ts';
+import type { BlockDevice } from '../../block/device.ts';
+import type { Operation } from '../../io/operation.ts';
+import type { VolumeType } from '../../layout/layout.ts';
+import type { File } from '../../volume/file.ts';
+import type { FullVolume } from '../../volume/full-volume.ts';
 import {
   toBoolean,
   toInteger,
@@ -14,16 +13,9 @@ import {
   toTime,
   wrongType,
   wrongValue,
-} from './arguments.ts';
-import { toAttributeBits } from './attributes.ts';
-import { during } from './call-error.ts';
-import type { Dirent } from './dirent.ts';
-import { FileBase } from './file-base.ts';
-import { Listing } from './listing.ts';
-import type { Mount } from './mount.ts';
-import { toOpenMode, wantsDirectory } from './open-flags.ts';
-import * as calls from './path-calls.ts';
-import type { Facade, Returned } from './runner.ts';
+} from '../calls/arguments.ts';
+import { during } from '../calls/errors.ts';
+import type { Facade, Returned } from '../calls/runner.ts';
 import type {
   Attributes,
   FileData,
@@ -36,8 +28,16 @@ import type {
   StatOptions,
   TimeLike,
   WriteFileOptions,
-} from './types.ts';
-import { writeToPath } from './write-file.ts';
+} from '../calls/types.ts';
+import type { Dirent } from '../directory/dirent.ts';
+import { Listing } from '../directory/listing.ts';
+import { FileBase } from '../file/file-base.ts';
+import { toOpenMode, wantsDirectory } from '../file/open-flags.ts';
+import { writeToPath } from '../file/write-file.ts';
+import { watchVolume } from '../mount/abandoned.ts';
+import type { Mount } from '../mount/mount.ts';
+import { toAttributeBits } from './attributes.ts';
+import * as calls from './path-calls.ts';
 
 /**
  * A facade's own classes of handle.

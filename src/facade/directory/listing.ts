@@ -1,12 +1,12 @@
-import { corrupt, sdError } from '../io/errors.ts';
-import type { Operation } from '../io/operation.ts';
-import type { File } from '../volume/file.ts';
-import { checkListedPath, type Listed } from '../volume/tree.ts';
-import { forgetHandle, type Opened } from './abandoned.ts';
-import { toBoolean, toInteger, toTextOptions } from './arguments.ts';
+import { corrupt, sdError } from '../../io/errors.ts';
+import type { Operation } from '../../io/operation.ts';
+import type { File } from '../../volume/file.ts';
+import { checkListedPath, type Listed } from '../../volume/tree.ts';
+import { toBoolean, toInteger, toTextOptions } from '../calls/arguments.ts';
+import type { Facade } from '../calls/runner.ts';
+import { forgetHandle, type Opened } from '../mount/abandoned.ts';
+import type { Mount } from '../mount/mount.ts';
 import { type Dirent, type NameEncoder, nameEncoder, toDirent } from './dirent.ts';
-import type { Mount } from './mount.ts';
-import type { Facade } from './runner.ts';
 
 const DEFAULT_BATCH = 32;
 

@@ -1,13 +1,13 @@
 import { types } from 'node:util';
-import { BLOCK_SIZE } from '../block/device.ts';
-import type { RemovableView } from '../block/removable.ts';
-import type { Cid, Csd, Ocr, Scr } from '../card/registers.ts';
-import { Socket } from '../card/socket.ts';
-import { sdError } from '../io/errors.ts';
-import { invalid } from '../io/invalid.ts';
-import type { Awaitable, Operation } from '../io/operation.ts';
-import { OperationQueue } from '../io/queue.ts';
-import { cardSettings, type SdCardOptions } from './card-options.ts';
+import { BLOCK_SIZE } from '../../block/device.ts';
+import type { RemovableView } from '../../block/removable.ts';
+import type { Cid, Csd, Ocr, Scr } from '../../card/registers.ts';
+import { Socket } from '../../card/socket.ts';
+import { sdError } from '../../io/errors.ts';
+import { invalid } from '../../io/invalid.ts';
+import type { Awaitable, Operation } from '../../io/operation.ts';
+import { OperationQueue } from '../../io/queue.ts';
+import { cardSettings, type SdCardOptions } from './options.ts';
 
 /** The most that an SDHC card holds: C_SIZE 0xFF5F. */
 const LARGEST_SDHC_BLOCKS = 0xff60 * 1024;

@@ -1,7 +1,7 @@
 // Best-effort flushing of what the user never closed: when it is garbage-collected, and when the process ends.
-import { hasCode } from '../io/errors.ts';
-import type { Operation } from '../io/operation.ts';
-import { park } from '../volume/park.ts';
+import { hasCode } from '../../io/errors.ts';
+import type { Operation } from '../../io/operation.ts';
+import { park } from '../../volume/park.ts';
 import type { Mount } from './mount.ts';
 
 /** An open file or directory, apart from the user's handle on it. */

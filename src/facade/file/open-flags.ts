@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
-import { APPEND, CREATE, EXCLUSIVE, parseFlags, READ, SYNC, TRUNCATE, WRITE } from '../volume/flags.ts';
-import { toInteger, wrongValue } from './arguments.ts';
+import { APPEND, CREATE, EXCLUSIVE, parseFlags, READ, SYNC, TRUNCATE, WRITE } from '../../volume/flags.ts';
+import { toInteger, wrongValue } from '../calls/arguments.ts';
 
 const ACCESS_BITS = 3;
 const ACCESS_MODES = [READ, WRITE, READ | WRITE];

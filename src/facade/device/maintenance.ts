@@ -1,13 +1,13 @@
 // The calls that take a whole device, with their arguments checked, for either facade to run.
-import type { BlockDevice } from '../block/device.ts';
-import { type Partition, readPartitions } from '../block/partitions.ts';
-import { withCode } from '../io/errors.ts';
-import { checkOptionNames } from '../io/invalid.ts';
-import type { Operation } from '../io/operation.ts';
-import { type CheckOptions, type CheckResult, checkDevice } from '../maintenance/check/index.ts';
-import { type FormatOptions, type FormatResult, formatDevice } from '../maintenance/format/index.ts';
+import type { BlockDevice } from '../../block/device.ts';
+import { type Partition, readPartitions } from '../../block/partitions.ts';
+import { withCode } from '../../io/errors.ts';
+import { checkOptionNames } from '../../io/invalid.ts';
+import type { Operation } from '../../io/operation.ts';
+import { type CheckOptions, type CheckResult, checkDevice } from '../../maintenance/check/index.ts';
+import { type FormatOptions, type FormatResult, formatDevice } from '../../maintenance/format/index.ts';
+import { checkBlockDevice, checkOption, checkVolumeChoice } from '../mount/options.ts';
 import { withClaim } from './claims.ts';
-import { checkBlockDevice, checkOption, checkVolumeChoice } from './mount-options.ts';
 
 export function* formatUnmounted(device: BlockDevice, options?: FormatOptions): Operation<FormatResult> {
   checkBlockDevice(device);

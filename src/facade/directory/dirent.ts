@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import type { Listed } from '../volume/tree.ts';
-import { decoded, toEncoding } from './arguments.ts';
-import { EntryKind } from './stats.ts';
+import type { Listed } from '../../volume/tree.ts';
+import { decoded, toEncoding } from '../calls/arguments.ts';
+import { EntryKind } from '../calls/stats.ts';
 
 /** An entry of a directory. */
 export class Dirent<Name extends string | Buffer = string> extends EntryKind {

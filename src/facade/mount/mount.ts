@@ -1,21 +1,21 @@
-import type { BlockDevice } from '../block/device.ts';
-import type { SpiPort } from '../bus/port.ts';
-import { hasCode, sdError } from '../io/errors.ts';
-import type { Awaitable, Operation } from '../io/operation.ts';
-import type { File } from '../volume/file.ts';
-import type { FullVolume } from '../volume/full-volume.ts';
-import { mountVolume } from '../volume/mount.ts';
+import type { BlockDevice } from '../../block/device.ts';
+import type { SpiPort } from '../../bus/port.ts';
+import { hasCode, sdError } from '../../io/errors.ts';
+import type { Awaitable, Operation } from '../../io/operation.ts';
+import type { File } from '../../volume/file.ts';
+import type { FullVolume } from '../../volume/full-volume.ts';
+import { mountVolume } from '../../volume/mount.ts';
+import type { Facade, Returned, Runner } from '../calls/runner.ts';
+import { CARD_OPTION_NAMES, type CardOptions, type SdCardOptions } from '../card/options.ts';
+import { type Claim, claimDevice, renewClaim } from '../device/claims.ts';
 import { forgetMount } from './abandoned.ts';
-import { CARD_OPTION_NAMES, type CardOptions, type SdCardOptions } from './card-options.ts';
-import { type Claim, claimDevice, renewClaim } from './claims.ts';
 import {
   checkBlockDevice,
   MOUNT_OPTION_NAMES,
   type MountOptions,
   mountSettings,
   pickOptions,
-} from './mount-options.ts';
-import type { Facade, Returned, Runner } from './runner.ts';
+} from './options.ts';
 
 /** A card, port or image that a volume closes after itself. */
 export interface Owned {

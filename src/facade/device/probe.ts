@@ -1,9 +1,9 @@
-import type { BlockDevice } from '../block/device.ts';
-import { CapacityProbe, type ProbeOptions, type ProbeResult } from '../card/probe.ts';
-import { sdError } from '../io/errors.ts';
-import { checkOptionNames, invalid } from '../io/invalid.ts';
-import type { Operation } from '../io/operation.ts';
-import { checkMethods } from './card-options.ts';
+import type { BlockDevice } from '../../block/device.ts';
+import { CapacityProbe, type ProbeOptions, type ProbeResult } from '../../card/probe.ts';
+import { sdError } from '../../io/errors.ts';
+import { checkOptionNames, invalid } from '../../io/invalid.ts';
+import type { Operation } from '../../io/operation.ts';
+import { checkMethods } from '../card/options.ts';
 import { withClaim } from './claims.ts';
 
 /** Just over the largest cache that has been reported in a counterfeit. */

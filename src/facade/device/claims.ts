@@ -1,6 +1,6 @@
-import type { BlockDevice } from '../block/device.ts';
-import { sdError } from '../io/errors.ts';
-import type { Operation } from '../io/operation.ts';
+import type { BlockDevice } from '../../block/device.ts';
+import { sdError } from '../../io/errors.ts';
+import type { Operation } from '../../io/operation.ts';
 
 /** The sole use of a device. Two caches over one device would each overwrite the other's changes. */
 export interface Claim {

@@ -1,12 +1,20 @@
-import type { Operation } from '../io/operation.ts';
-import type { File } from '../volume/file.ts';
-import { Shortcut } from '../volume/shortcut.ts';
-import { forgetHandle, type Opened } from './abandoned.ts';
-import { bytesOf, toContent, toEncoding, toInteger, toOptions, toPosition, wrongType } from './arguments.ts';
-import { callError, during } from './call-error.ts';
-import type { Mount } from './mount.ts';
-import type { Facade, Returned } from './runner.ts';
-import type { ReadResult, WriteResult } from './types.ts';
+import type { Operation } from '../../io/operation.ts';
+import type { File } from '../../volume/file.ts';
+import { Shortcut } from '../../volume/shortcut.ts';
+import {
+  bytesOf,
+  toContent,
+  toEncoding,
+  toInteger,
+  toOptions,
+  toPosition,
+  wrongType,
+} from '../calls/arguments.ts';
+import { callError, during } from '../calls/errors.ts';
+import type { Facade, Returned } from '../calls/runner.ts';
+import type { ReadResult, WriteResult } from '../calls/types.ts';
+import { forgetHandle, type Opened } from '../mount/abandoned.ts';
+import type { Mount } from '../mount/mount.ts';
 
 const DEFAULT_READ_BYTES = 16384;
 

@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
-import type { SdError } from '../io/errors.ts';
-import type { Operation } from '../io/operation.ts';
+import type { SdError } from '../../io/errors.ts';
+import type { Operation } from '../../io/operation.ts';
 
 let errnos: Map<string, number> | undefined;
 

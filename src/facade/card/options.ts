@@ -1,14 +1,14 @@
-import { asyncClock, blockingClock } from '../bus/clock.ts';
-import type { BusLock } from '../bus/lock.ts';
-import { withTransfersOf } from '../bus/split.ts';
-import type { Clock, SpiDevice } from '../bus/types.ts';
-import { crc16 } from '../card/crc16.ts';
-import { DEFAULT_SPEED_HZ } from '../card/protocol.ts';
-import { DEFAULT_TIMEOUTS, MIN_TRANSFER } from '../card/settings.ts';
-import type { BusTurns } from '../card/sharing.ts';
-import type { SocketSettings } from '../card/socket.ts';
-import { sdError } from '../io/errors.ts';
-import { invalid } from '../io/invalid.ts';
+import { asyncClock, blockingClock } from '../../bus/clock.ts';
+import type { BusLock } from '../../bus/lock.ts';
+import { withTransfersOf } from '../../bus/split.ts';
+import type { Clock, SpiDevice } from '../../bus/types.ts';
+import { crc16 } from '../../card/crc16.ts';
+import { DEFAULT_SPEED_HZ } from '../../card/protocol.ts';
+import { DEFAULT_TIMEOUTS, MIN_TRANSFER } from '../../card/settings.ts';
+import type { BusTurns } from '../../card/sharing.ts';
+import type { SocketSettings } from '../../card/socket.ts';
+import { sdError } from '../../io/errors.ts';
+import { invalid } from '../../io/invalid.ts';
 
 /** Deadlines, in milliseconds. */
 export interface CardTimeouts {

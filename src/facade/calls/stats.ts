@@ -1,9 +1,9 @@
 import type { BigIntStats, BigIntStatsFs, Stats, StatsFs } from 'node:fs';
-import { BLOCK_SIZE } from '../block/device.ts';
-import { READ_ONLY } from '../layout/entry.ts';
-import type { VolumeType } from '../layout/layout.ts';
-import type { FullEntryInfo } from '../volume/describe.ts';
-import type { Space } from '../volume/volume.ts';
+import { BLOCK_SIZE } from '../../block/device.ts';
+import { READ_ONLY } from '../../layout/entry.ts';
+import type { VolumeType } from '../../layout/layout.ts';
+import type { FullEntryInfo } from '../../volume/describe.ts';
+import type { Space } from '../../volume/volume.ts';
 
 const DIRECTORY_MODE = 0o040755;
 const FILE_MODE = 0o100644;

@@ -1,9 +1,9 @@
 import iconv from 'iconv-lite';
-import type { BlockDevice } from '../block/device.ts';
-import { sdError } from '../io/errors.ts';
-import { checkOptionNames, invalid } from '../io/invalid.ts';
-import type { MountSettings } from '../volume/mount.ts';
-import { checkMethods } from './card-options.ts';
+import type { BlockDevice } from '../../block/device.ts';
+import { sdError } from '../../io/errors.ts';
+import { checkOptionNames, invalid } from '../../io/invalid.ts';
+import type { MountSettings } from '../../volume/mount.ts';
+import { checkMethods } from '../card/options.ts';
 
 export interface MountOptions {
   /** As `listPartitions` numbers them. Default: the first with a FAT or exFAT data volume. */

@@ -1,7 +1,6 @@
 import type { BigIntStats, Stats } from 'node:fs';
-import type { Operation } from '../io/operation.ts';
-import type { File } from '../volume/file.ts';
-import { watchHandle } from './abandoned.ts';
+import type { Operation } from '../../io/operation.ts';
+import type { File } from '../../volume/file.ts';
 import {
   checkNotAborted,
   decoded,
@@ -12,12 +11,10 @@ import {
   toOptions,
   toSignal,
   toTextOptions,
-} from './arguments.ts';
-import { during } from './call-error.ts';
-import type { Mount } from './mount.ts';
-import { OpenFile } from './open-file.ts';
-import type { Facade, Returned } from './runner.ts';
-import { toStats } from './stats.ts';
+} from '../calls/arguments.ts';
+import { during } from '../calls/errors.ts';
+import type { Facade, Returned } from '../calls/runner.ts';
+import { toStats } from '../calls/stats.ts';
 import type {
   FileData,
   ReadFileOptions,
@@ -26,7 +23,10 @@ import type {
   TransferOptions,
   WriteFileOptions,
   WriteResult,
-} from './types.ts';
+} from '../calls/types.ts';
+import { watchHandle } from '../mount/abandoned.ts';
+import type { Mount } from '../mount/mount.ts';
+import { OpenFile } from './open-file.ts';
 import { writeToFile } from './write-file.ts';
 
 function* readRest(

@@ -1,8 +1,8 @@
-import { watchHandle } from './abandoned.ts';
-import { during } from './call-error.ts';
+import { during } from '../calls/errors.ts';
+import type { Facade, Returned } from '../calls/runner.ts';
+import { watchHandle } from '../mount/abandoned.ts';
 import type { Dirent } from './dirent.ts';
 import type { Listing } from './listing.ts';
-import type { Facade, Returned } from './runner.ts';
 
 /** An open directory, the same in both facades. Its calls are those of Node's `Dir`. */
 export abstract class DirBase<F extends Facade> {

@@ -1,9 +1,9 @@
 // The work of the calls that take a path, where it is more than one operation of the core.
 import { type BigIntStats, type BigIntStatsFs, constants, type Stats, type StatsFs } from 'node:fs';
-import { hasCode, type SdError, sdError } from '../io/errors.ts';
-import type { Operation } from '../io/operation.ts';
-import { READ } from '../volume/flags.ts';
-import type { FullVolume } from '../volume/full-volume.ts';
+import { hasCode, type SdError, sdError } from '../../io/errors.ts';
+import type { Operation } from '../../io/operation.ts';
+import { READ } from '../../volume/flags.ts';
+import type { FullVolume } from '../../volume/full-volume.ts';
 import {
   checkNotAborted,
   decoded,
@@ -13,13 +13,13 @@ import {
   toOptions,
   toSignal,
   toTextOptions,
-} from './arguments.ts';
+} from '../calls/arguments.ts';
+import { callError, during } from '../calls/errors.ts';
+import { toStats, toStatsFs } from '../calls/stats.ts';
+import type { Attributes } from '../calls/types.ts';
+import { type NameEncoder, nameEncoder, toDirent } from '../directory/dirent.ts';
+import { toOpenMode } from '../file/open-flags.ts';
 import { fromAttributeBits } from './attributes.ts';
-import { callError, during } from './call-error.ts';
-import { type NameEncoder, nameEncoder, toDirent } from './dirent.ts';
-import { toOpenMode } from './open-flags.ts';
-import { toStats, toStatsFs } from './stats.ts';
-import type { Attributes } from './types.ts';
 
 const ENTRIES_PER_PAUSE = 256;
 /** The codes that Node's readFile meets while reading. The others come from opening the file. */

@@ -1,6 +1,6 @@
 // The arguments of the calls that mirror node:fs. A bad one gets the class and code of error that it gets there.
 import { inspect, types } from 'node:util';
-import type { SdError } from '../io/errors.ts';
+import type { SdError } from '../../io/errors.ts';
 
 function argumentError(kind: ErrorConstructor, code: string, name: string, wanted: string, value: unknown) {
   const shown = inspect(value, { depth: -1, maxStringLength: 40, breakLength: Number.POSITIVE_INFINITY });

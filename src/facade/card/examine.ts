@@ -1,9 +1,9 @@
-import { type ClockTrial, searchClock } from '../card/clock-search.ts';
-import { START_STEPS, type StartError, type StartStep } from '../card/diagnosis.ts';
-import type { Socket } from '../card/socket.ts';
-import type { Operation } from '../io/operation.ts';
+import { type ClockTrial, searchClock } from '../../card/clock-search.ts';
+import { START_STEPS, type StartError, type StartStep } from '../../card/diagnosis.ts';
+import type { Socket } from '../../card/socket.ts';
+import type { Operation } from '../../io/operation.ts';
 import { CardCalls } from './card-base.ts';
-import type { SdCardOptions } from './card-options.ts';
+import type { SdCardOptions } from './options.ts';
 
 export interface Examination {
   /** The start-up steps that went well, in order. */

@@ -1,8 +1,8 @@
 // writeFile and appendFile, for a path or an open file, with data that is whole or comes in parts.
 import { Readable } from 'node:stream';
-import type { Operation } from '../io/operation.ts';
-import type { File } from '../volume/file.ts';
-import { CREATE, EXCLUSIVE, TRUNCATE, WRITE } from '../volume/flags.ts';
+import type { Operation } from '../../io/operation.ts';
+import type { File } from '../../volume/file.ts';
+import { CREATE, EXCLUSIVE, TRUNCATE, WRITE } from '../../volume/flags.ts';
 import {
   checkNotAborted,
   toBoolean,
@@ -12,11 +12,11 @@ import {
   toSignal,
   toTextOptions,
   wrongType,
-} from './arguments.ts';
-import { callError, during } from './call-error.ts';
-import type { Mount } from './mount.ts';
+} from '../calls/arguments.ts';
+import { callError, during } from '../calls/errors.ts';
+import type { Facade, Returned } from '../calls/runner.ts';
+import type { Mount } from '../mount/mount.ts';
 import { toOpenMode } from './open-flags.ts';
-import type { Facade, Returned } from './runner.ts';
 
 type Parts = Partial<Iterable<unknown> & AsyncIterable<unknown>>;
 type Source = () => Iterator<unknown> | AsyncIterator<unknown>;
