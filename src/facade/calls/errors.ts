@@ -24,7 +24,7 @@ export function callError(error: unknown, syscall: string, path: string, dest?: 
 }
 
 /** Runs an operation, and names the call in its errors. */
-export function* during<T>(
+export function* withSyscall<T>(
   syscall: string,
   path: string,
   operation: Operation<T>,

@@ -13,24 +13,24 @@ export type Returned<F extends Facade, T> = F extends 'async' ? Promise<T> : T;
 export interface Runner<F extends Facade = Facade> {
   readonly facade: F;
   /** Runs the work when no other is running. */
-  inTurn<T>(start: () => Operation<T>): Returned<F, T>;
-  /** Runs work that takes a turn for each of its steps, because the caller's own code runs between them. */
-  inSteps<T>(start: () => Operation<T>): Returned<F, T>;
-  /** Whether a call that needs no I/O may be answered on the spot, with `answer` or `refuse`. */
-  isFree(): boolean;
-  answer<T>(result: T): Returned<F, T>;
-  refuse(error: unknown): Returned<F, never>;
+  run<T>(start: () => Operation<T>): Returned<F, T>;
+  /** Runs work that queues each of its steps apart, because the caller's own code runs between them. */
+  runInterleaved<T>(start: () => Operation<T>): Returned<F, T>;
+  /** Whether a call that needs no I/O may skip the queue, and end with `resolve` or `reject`. */
+  isIdle(): boolean;
+  resolve<T>(result: T): Returned<F, T>;
+  reject(error: unknown): Returned<F, never>;
 }
 
 /** Reading the time costs as much as such a call. */
-const ANSWERS_PER_LOOK_AT_TIME = 8;
+const CALLS_PER_CLOCK_READ = 8;
 
 export class AsyncRunner implements Runner<'async'> {
   readonly facade = 'async';
   readonly #queue = new OperationQueue();
-  #answers = 0;
+  #calls = 0;
 
-  inTurn<T>(start: () => Operation<T>): Promise<T> {
+  run<T>(start: () => Operation<T>): Promise<T> {
     // Not an async function, which would cost each call three more turns of the microtask queue.
     try {
       return this.#queue.run(start());
@@ -39,22 +39,22 @@ export class AsyncRunner implements Runner<'async'> {
     }
   }
 
-  async inSteps<T>(start: () => Operation<T>): Promise<T> {
+  async runInterleaved<T>(start: () => Operation<T>): Promise<T> {
     return await runAsync(start());
   }
 
-  isFree(): boolean {
+  isIdle(): boolean {
     if (!this.#queue.idle) return false;
-    if (++this.#answers < ANSWERS_PER_LOOK_AT_TIME) return true;
-    this.#answers = 0;
+    if (++this.#calls < CALLS_PER_CLOCK_READ) return true;
+    this.#calls = 0;
     return !overdueTurn();
   }
 
-  answer<T>(result: T): Promise<T> {
+  resolve<T>(result: T): Promise<T> {
     return Promise.resolve(result);
   }
 
-  refuse(error: unknown): Promise<never> {
+  reject(error: unknown): Promise<never> {
     return Promise.reject(error);
   }
 }
@@ -63,7 +63,7 @@ export class BlockingRunner implements Runner<'blocking'> {
   readonly facade = 'blocking';
   #running = false;
 
-  inTurn<T>(start: () => Operation<T>): T {
+  run<T>(start: () => Operation<T>): T {
     if (this.#running) throw sdError('EBUSY', 'the volume was called in the middle of one of its own calls');
     const operation = start();
     this.#running = true;
@@ -74,19 +74,19 @@ export class BlockingRunner implements Runner<'blocking'> {
     }
   }
 
-  inSteps<T>(start: () => Operation<T>): T {
+  runInterleaved<T>(start: () => Operation<T>): T {
     return runBlocking(start());
   }
 
-  isFree(): boolean {
+  isIdle(): boolean {
     return !this.#running;
   }
 
-  answer<T>(result: T): T {
+  resolve<T>(result: T): T {
     return result;
   }
 
-  refuse(error: unknown): never {
+  reject(error: unknown): never {
     throw error;
   }
 }

@@ -1,6 +1,6 @@
-import { during } from '../calls/errors.ts';
+import { withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
-import { watchHandle } from '../mount/abandoned.ts';
+import { watchHandle } from '../mount/finalizers.ts';
 import type { Dirent } from './dirent.ts';
 import type { Listing } from './listing.ts';
 
@@ -24,10 +24,10 @@ export abstract class DirBase<F extends Facade> {
 
   /** The next entry, or null after the last. */
   read(): Returned<F, Dirent | null> {
-    return this.#listing.mount.inTurn(() => during('readdir', this.path, this.#listing.next()));
+    return this.#listing.mount.run(() => withSyscall('readdir', this.path, this.#listing.next()));
   }
 
   close(): Returned<F, void> {
-    return this.#listing.mount.inTurn(() => during('closedir', this.path, this.#listing.close()));
+    return this.#listing.mount.run(() => withSyscall('closedir', this.path, this.#listing.close()));
   }
 }

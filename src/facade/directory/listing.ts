@@ -4,17 +4,17 @@ import type { File } from '../../volume/file.ts';
 import { checkListedPath, type Listed } from '../../volume/tree.ts';
 import { toBoolean, toInteger, toTextOptions } from '../calls/arguments.ts';
 import type { Facade } from '../calls/runner.ts';
-import { forgetHandle, type Opened } from '../mount/abandoned.ts';
+import { forgetHandle, type OpenHandle } from '../mount/finalizers.ts';
 import type { Mount } from '../mount/mount.ts';
 import { type Dirent, type NameEncoder, nameEncoder, toDirent } from './dirent.ts';
 
 const DEFAULT_BATCH = 32;
 
 /** A walk through a directory, or a tree of them, that holds one batch of entries at a time. */
-export class Listing<F extends Facade = Facade> implements Opened {
+export class Listing<F extends Facade = Facade> implements OpenHandle {
   readonly mount: Mount<F>;
   readonly path: string;
-  readonly unsaved = false;
+  readonly dirty = false;
   readonly #batchSize: number;
   readonly #recursive: boolean;
   readonly #encode: NameEncoder;

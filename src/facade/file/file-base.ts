@@ -12,7 +12,7 @@ import {
   toSignal,
   toTextOptions,
 } from '../calls/arguments.ts';
-import { during } from '../calls/errors.ts';
+import { withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
 import { toStats } from '../calls/stats.ts';
 import type {
@@ -24,7 +24,7 @@ import type {
   WriteFileOptions,
   WriteResult,
 } from '../calls/types.ts';
-import { watchHandle } from '../mount/abandoned.ts';
+import { watchHandle } from '../mount/finalizers.ts';
 import type { Mount } from '../mount/mount.ts';
 import { OpenFile } from './open-file.ts';
 import { writeToFile } from './write-file.ts';
@@ -139,11 +139,11 @@ export abstract class FileBase<F extends Facade> {
 
   /** Syncs and closes. If it fails, the file is closed all the same, and calling it again tries the sync again. */
   close(): Returned<F, void> {
-    return this.#mount.inTurn(() => this.#open.close());
+    return this.#mount.run(() => this.#open.close());
   }
 
   #call<T>(syscall: string, start: (file: File) => Operation<T>): Returned<F, T> {
     const { file } = this.#open;
-    return this.#mount.inTurn(() => during(syscall, file.path, start(file)));
+    return this.#mount.run(() => withSyscall(syscall, file.path, start(file)));
   }
 }

@@ -10,10 +10,10 @@ import {
   toPosition,
   wrongType,
 } from '../calls/arguments.ts';
-import { callError, during } from '../calls/errors.ts';
+import { callError, withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
 import type { ReadResult, WriteResult } from '../calls/types.ts';
-import { forgetHandle, type Opened } from '../mount/abandoned.ts';
+import { forgetHandle, type OpenHandle } from '../mount/finalizers.ts';
 import type { Mount } from '../mount/mount.ts';
 
 const DEFAULT_READ_BYTES = 16384;
@@ -36,7 +36,7 @@ function isReadOptions(value: unknown): boolean {
 }
 
 /** An open file behind the user's handle: it sorts out the overloads of `read` and `write`. */
-export class OpenFile<F extends Facade = Facade> implements Opened {
+export class OpenFile<F extends Facade = Facade> implements OpenHandle {
   readonly mount: Mount<F>;
   readonly file: File;
   readonly #shortcut: Shortcut;
@@ -52,7 +52,7 @@ export class OpenFile<F extends Facade = Facade> implements Opened {
     return `the file '${this.file.path}'`;
   }
 
-  get unsaved(): boolean {
+  get dirty(): boolean {
     return this.file.entry.changed === true;
   }
 
@@ -71,12 +71,12 @@ export class OpenFile<F extends Facade = Facade> implements Opened {
       if (isObject(offset)) ({ offset, length, position } = offset);
       const into = partOf(buffer, offset, length);
       const at = toPosition(position);
-      if (runner.isFree() && this.#shortcut.read(epoch, into, at)) {
-        return runner.answer({ bytesRead: into.length, buffer });
+      if (runner.isIdle() && this.#shortcut.read(epoch, into, at)) {
+        return runner.resolve({ bytesRead: into.length, buffer });
       }
-      return this.#inTurn(this.#read(epoch, buffer, into, at));
+      return this.#run(this.#read(epoch, buffer, into, at));
     } catch (error) {
-      return runner.refuse(error);
+      return runner.reject(error);
     }
   }
 
@@ -93,28 +93,28 @@ export class OpenFile<F extends Facade = Facade> implements Opened {
       if (!isText && isObject(offset)) ({ offset, length, position } = offset);
       const bytes = isText ? toContent(buffer, toEncoding(length)) : partOf(buffer, offset, length);
       const at = toPosition(isText ? offset : position);
-      if (runner.isFree() && this.#shortcut.write(epoch, bytes, at)) {
-        return runner.answer({ bytesWritten: bytes.length, buffer });
+      if (runner.isIdle() && this.#shortcut.write(epoch, bytes, at)) {
+        return runner.resolve({ bytesWritten: bytes.length, buffer });
       }
-      return this.#inTurn(this.#write(epoch, buffer, bytes, at));
+      return this.#run(this.#write(epoch, buffer, bytes, at));
     } catch (error) {
-      return runner.refuse(error);
+      return runner.reject(error);
     }
   }
 
   sync(syscall: string): Returned<F, void> {
-    return this.#inTurn(during(syscall, this.file.path, this.file.sync()));
+    return this.#run(withSyscall(syscall, this.file.path, this.file.sync()));
   }
 
   *close(): Operation {
     if (this.#released) return;
     forgetHandle(this);
-    yield* during('close', this.file.path, this.mount.closeFile(this.file));
+    yield* withSyscall('close', this.file.path, this.mount.closeFile(this.file));
     this.#released = true;
   }
 
-  #inTurn<T>(transfer: Operation<T>): Returned<F, T> {
-    return this.mount.transferInTurn(() => transfer);
+  #run<T>(transfer: Operation<T>): Returned<F, T> {
+    return this.mount.runTransfer(() => transfer);
   }
 
   // `epoch` is that of the call. By the time that it runs, a later call may have started another.

@@ -8,7 +8,6 @@ import { mountVolume } from '../../volume/mount.ts';
 import type { Facade, Returned, Runner } from '../calls/runner.ts';
 import { CARD_OPTION_NAMES, type CardOptions, type SdCardOptions } from '../card/options.ts';
 import { type Claim, claimDevice, renewClaim } from '../device/claims.ts';
-import { forgetMount } from './abandoned.ts';
 import {
   checkBlockDevice,
   MOUNT_OPTION_NAMES,
@@ -36,8 +35,8 @@ function* closeAll(owned: readonly Owned[]): Operation<unknown[]> {
 }
 
 /**
- * A mounted volume, behind the objects that the user holds. It must never refer to them, except while they
- * are at work: it outlives them, to flush what they leave.
+ * A mounted volume, behind the objects that the user holds. It must never refer to them, except during
+ * their calls: it outlives them, to flush what they leave.
  */
 export class Mount<F extends Facade = Facade, Device extends BlockDevice = BlockDevice> {
   readonly core: FullVolume;
@@ -47,10 +46,12 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   used = false;
   /** Counts the calls that might take clusters from a file, which is all but its reads, writes and syncs. */
   epoch = 0;
+  /** Called when the device is released, whether or not the last sync succeeded. */
+  onClosed: (() => void) | undefined;
   readonly #claim: Claim;
   readonly #owned: readonly Owned[];
-  readonly #atWork: object[] = [];
-  /** Set once the device has been let go: what went wrong in closing. */
+  readonly #pinned: object[] = [];
+  /** Set once the device has been released: what went wrong in closing. */
   #failures: unknown[] | undefined;
 
   constructor(core: FullVolume, device: Device, runner: Runner<F>, claim: Claim, owned: readonly Owned[]) {
@@ -61,19 +62,19 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
     this.#owned = owned;
   }
 
-  inTurn<T>(start: () => Operation<T>): Returned<F, T> {
+  run<T>(start: () => Operation<T>): Returned<F, T> {
     this.epoch++;
-    return this.transferInTurn(start);
+    return this.runTransfer(start);
   }
 
-  transferInTurn<T>(start: () => Operation<T>): Returned<F, T> {
+  runTransfer<T>(start: () => Operation<T>): Returned<F, T> {
     this.used = true;
-    return this.runner.inTurn(start);
+    return this.runner.run(start);
   }
 
   /** Keeps `owner` from being finalized between the steps. */
-  inSteps<T>(owner: object, start: () => Operation<T>): Returned<F, T> {
-    return this.runner.inSteps(() => this.#holding(owner, start()));
+  runInterleaved<T>(owner: object, start: () => Operation<T>): Returned<F, T> {
+    return this.runner.runInterleaved(() => this.#pinning(owner, start()));
   }
 
   *closeFile(file: File): Operation {
@@ -96,18 +97,18 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
       if (hasCode(error, 'EBUSY')) throw error;
       failures.push(error);
     }
-    forgetMount(this);
+    this.onClosed?.();
     this.#claim.held = false;
     this.#failures = [...failures, ...(yield* closeAll(this.#owned))];
     if (this.#failures.length > 0) throw this.#failures[0];
   }
 
-  *#holding<T>(owner: object, operation: Operation<T>): Operation<T> {
-    this.#atWork.push(owner);
+  *#pinning<T>(owner: object, operation: Operation<T>): Operation<T> {
+    this.#pinned.push(owner);
     try {
       return yield* operation;
     } finally {
-      this.#atWork.splice(this.#atWork.indexOf(owner), 1);
+      this.#pinned.splice(this.#pinned.indexOf(owner), 1);
     }
   }
 }

@@ -14,16 +14,16 @@ import {
   toSignal,
   toTextOptions,
 } from '../calls/arguments.ts';
-import { callError, during } from '../calls/errors.ts';
+import { callError, withSyscall } from '../calls/errors.ts';
 import { toStats, toStatsFs } from '../calls/stats.ts';
 import type { Attributes } from '../calls/types.ts';
 import { type NameEncoder, nameEncoder, toDirent } from '../directory/dirent.ts';
 import { toOpenMode } from '../file/open-flags.ts';
 import { fromAttributeBits } from './attributes.ts';
 
-const ENTRIES_PER_PAUSE = 256;
+const ENTRIES_PER_YIELD = 256;
 /** The codes that Node's readFile meets while reading. The others come from opening the file. */
-const READ_FAULTS = ['EISDIR', 'EIO', 'EBADF'];
+const READ_ERRORS = ['EISDIR', 'EIO', 'EBADF'];
 
 function* readWithFlags(core: FullVolume, path: string, mode: number): Operation<Uint8Array> {
   const file = yield* core.open(path, mode);
@@ -51,7 +51,7 @@ function* readDecoded(
   try {
     return decoded(yield* reading, encoding);
   } catch (error) {
-    throw callError(error, READ_FAULTS.includes((error as SdError)?.code) ? 'read' : 'open', path);
+    throw callError(error, READ_ERRORS.includes((error as SdError)?.code) ? 'read' : 'open', path);
   }
 }
 
@@ -72,7 +72,7 @@ function* list(
   for (const listed of yield* core.list(path, recursive)) {
     const { name, within } = listed;
     results.push(withTypes ? toDirent(path, listed, encode) : encode(within ? `${within}/${name}` : name));
-    if (results.length % ENTRIES_PER_PAUSE === 0) yield;
+    if (results.length % ENTRIES_PER_YIELD === 0) yield;
   }
   return results;
 }
@@ -98,7 +98,7 @@ export function copyFile(core: FullVolume, from: string, to: string, mode: unkno
   if (flags & constants.COPYFILE_FICLONE_FORCE) {
     throw callError(sdError('ENOTSUP', 'FAT cannot share data between files'), 'copyfile', from, to);
   }
-  return during('copyfile', from, core.copyFile(from, to, (flags & constants.COPYFILE_EXCL) !== 0), to);
+  return withSyscall('copyfile', from, core.copyFile(from, to, (flags & constants.COPYFILE_EXCL) !== 0), to);
 }
 
 export function* stat(core: FullVolume, path: string, bigint: boolean): Operation<Stats | BigIntStats> {

@@ -14,7 +14,7 @@ import {
   wrongType,
   wrongValue,
 } from '../calls/arguments.ts';
-import { during } from '../calls/errors.ts';
+import { withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
 import type {
   Attributes,
@@ -34,7 +34,7 @@ import { Listing } from '../directory/listing.ts';
 import { FileBase } from '../file/file-base.ts';
 import { toOpenMode, wantsDirectory } from '../file/open-flags.ts';
 import { writeToPath } from '../file/write-file.ts';
-import { watchVolume } from '../mount/abandoned.ts';
+import { watchVolume } from '../mount/finalizers.ts';
 import type { Mount } from '../mount/mount.ts';
 import { toAttributeBits } from './attributes.ts';
 import * as calls from './path-calls.ts';
@@ -114,7 +114,7 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
   ): Returned<F, Buffer | string>;
   readFile(path: unknown, options?: ReadFileOptions | BufferEncoding | null): unknown {
     if (this.#isHandle(path)) return path.readFile(options);
-    return this.#mount.inTurn(() => calls.readFile(this.#core, toPath(path), options));
+    return this.#mount.run(() => calls.readFile(this.#core, toPath(path), options));
   }
 
   /** Leaves the old content or the new, whole, whatever happens. */
@@ -164,7 +164,7 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
   }
 
   rm(path: PathLike, options?: RmOptions): Returned<F, void> {
-    return this.#mount.inTurn(() => {
+    return this.#mount.run(() => {
       const { recursive, force } = toOptions(options);
       return calls.rm(this.#core, toPath(path), toBoolean('recursive', recursive), toBoolean('force', force));
     });
@@ -185,18 +185,16 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
 
   /** Replaces what is at `newPath`, unless that is open. */
   rename(oldPath: PathLike, newPath: PathLike): Returned<F, void> {
-    return this.#mount.inTurn(() => {
+    return this.#mount.run(() => {
       const from = toPath(oldPath, 'oldPath');
       const to = toPath(newPath, 'newPath');
-      return during('rename', from, this.#core.rename(from, to), to);
+      return withSyscall('rename', from, this.#core.rename(from, to), to);
     });
   }
 
   /** `mode` may be `fs.constants.COPYFILE_EXCL`. */
   copyFile(src: PathLike, dest: PathLike, mode?: number): Returned<F, void> {
-    return this.#mount.inTurn(() =>
-      calls.copyFile(this.#core, toPath(src, 'src'), toPath(dest, 'dest'), mode),
-    );
+    return this.#mount.run(() => calls.copyFile(this.#core, toPath(src, 'src'), toPath(dest, 'dest'), mode));
   }
 
   stat(path: PathLike, options?: { bigint?: false }): Returned<F, Stats>;
@@ -250,7 +248,7 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
 
   /** Up to 11 characters, which FAT stores in upper case. An empty label removes it. */
   setLabel(label: string): Returned<F, void> {
-    return this.#mount.inTurn(() => {
+    return this.#mount.run(() => {
       if (typeof label !== 'string') throw wrongType('label', 'a string', label);
       return this.#core.setLabel(label);
     });
@@ -258,18 +256,18 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
 
   /** Puts everything written to any open file on the card. */
   sync(): Returned<F, void> {
-    return this.#mount.inTurn(() => this.#core.sync());
+    return this.#mount.run(() => this.#core.sync());
   }
 
   /** Closes the open files, syncs, and marks the volume as cleanly closed. Later calls fail with EBADF. */
   close(): Returned<F, void> {
-    return this.#mount.inTurn(() => this.#mount.close());
+    return this.#mount.run(() => this.#mount.close());
   }
 
   #call<T>(syscall: string, path: PathLike, start: (path: string) => Operation<T>): Returned<F, T> {
-    return this.#mount.inTurn(() => {
+    return this.#mount.run(() => {
       const at = toPath(path);
-      return during(syscall, at, start(at));
+      return withSyscall(syscall, at, start(at));
     });
   }
 

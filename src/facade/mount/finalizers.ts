@@ -5,12 +5,12 @@ import { park } from '../../volume/park.ts';
 import type { Mount } from './mount.ts';
 
 /** An open file or directory, apart from the user's handle on it. */
-export interface Opened {
+export interface OpenHandle {
   readonly mount: Mount;
   /** Such as "the file '/log.csv'". */
   readonly description: string;
   /** It has changes that are not on the card. */
-  readonly unsaved: boolean;
+  readonly dirty: boolean;
   close(): Operation;
 }
 
@@ -20,29 +20,30 @@ const BUS_RETRIES = 2000;
 // Taken at load, so that a user's fake timers cannot stall the driver.
 const startTimer = setTimeout;
 
-const mounts = new Map<Mount, Set<Opened>>();
-const droppedHandles = new FinalizationRegistry<Opened>((opened) => void closeDroppedHandle(opened));
+const mounts = new Map<Mount, Set<OpenHandle>>();
+const droppedHandles = new FinalizationRegistry<OpenHandle>((opened) => void closeDroppedHandle(opened));
 const droppedVolumes = new FinalizationRegistry<Mount>((mount) => void closeDroppedVolume(mount));
 
 export function watchVolume(volume: object, mount: Mount): void {
   if (mounts.size === 0) process.on('beforeExit', beforeExit).on('exit', atExit);
   mounts.set(mount, new Set());
   droppedVolumes.register(volume, mount, mount);
+  mount.onClosed = () => forgetMount(mount);
 }
 
-export function forgetMount(mount: Mount): void {
+function forgetMount(mount: Mount): void {
   for (const opened of mounts.get(mount) ?? []) forgetHandle(opened);
   mounts.delete(mount);
   droppedVolumes.unregister(mount);
   if (mounts.size === 0) process.off('beforeExit', beforeExit).off('exit', atExit);
 }
 
-export function watchHandle(handle: object, opened: Opened): void {
+export function watchHandle(handle: object, opened: OpenHandle): void {
   mounts.get(opened.mount)?.add(opened);
   droppedHandles.register(handle, opened, opened);
 }
 
-export function forgetHandle(opened: Opened): void {
+export function forgetHandle(opened: OpenHandle): void {
   mounts.get(opened.mount)?.delete(opened);
   droppedHandles.unregister(opened);
 }
@@ -60,16 +61,16 @@ function describeVolume({ core }: Mount): string {
   return core.label ? `the volume '${core.label}'` : `the ${core.type} volume`;
 }
 
-function describeUnsaved(mount: Mount): string {
-  const unsaved = [...(mounts.get(mount) ?? [])].filter((opened) => opened.unsaved);
-  return unsaved.map((opened) => opened.description).join(', ');
+function describeDirty(mount: Mount): string {
+  const dirty = [...(mounts.get(mount) ?? [])].filter((opened) => opened.dirty);
+  return dirty.map((opened) => opened.description).join(', ');
 }
 
 /** A blocking volume cannot queue for a shared bus, so it asks until the bus is free. */
 async function whenBusIsFree(mount: Mount, start: () => Operation): Promise<void> {
   for (let retries = mount.runner.facade === 'blocking' ? BUS_RETRIES : 0; ; retries--) {
     try {
-      return await mount.inTurn(start);
+      return await mount.run(start);
     } catch (error) {
       if (retries === 0 || !hasCode(error, 'EBUSY')) throw error;
     }
@@ -89,11 +90,11 @@ async function closeDropped(mount: Mount, what: string, close: () => Operation):
 
 /** Its own close may be waiting in the queue, if the user dropped it without awaiting that. */
 async function isStillOpen(mount: Mount, check: () => boolean): Promise<boolean> {
-  await mount.runner.inTurn(function* () {});
+  await mount.runner.run(function* () {});
   return check();
 }
 
-async function closeDroppedHandle(opened: Opened): Promise<void> {
+async function closeDroppedHandle(opened: OpenHandle): Promise<void> {
   const { mount } = opened;
   if (await isStillOpen(mount, () => mounts.get(mount)?.delete(opened) === true)) {
     await closeDropped(mount, opened.description, () => opened.close());
@@ -116,8 +117,8 @@ function needsParking(mount: Mount): boolean {
 function beforeExit(): void {
   for (const mount of mounts.keys()) {
     if (mount.runner.facade !== 'async' || !needsParking(mount)) continue;
-    Promise.resolve(mount.inTurn(() => park(mount.core.state))).catch((error) => {
-      process.emitWarning(notFlushed(describeUnsaved(mount) || describeVolume(mount), error));
+    Promise.resolve(mount.run(() => park(mount.core.state))).catch((error) => {
+      process.emitWarning(notFlushed(describeDirty(mount) || describeVolume(mount), error));
     });
     mount.used = false;
   }
@@ -127,12 +128,12 @@ function beforeExit(): void {
 function atExit(): void {
   for (const mount of mounts.keys()) {
     if (!needsParking(mount)) continue;
-    const unsaved = describeUnsaved(mount);
+    const dirty = describeDirty(mount);
     try {
-      if (mount.runner.facade === 'blocking') mount.inTurn(() => park(mount.core.state));
-      else if (unsaved) process.emit('warning', notFlushed(unsaved, 'the process was ended at once'));
+      if (mount.runner.facade === 'blocking') mount.run(() => park(mount.core.state));
+      else if (dirty) process.emit('warning', notFlushed(dirty, 'the process was ended at once'));
     } catch (error) {
-      process.emit('warning', notFlushed(unsaved || describeVolume(mount), error));
+      process.emit('warning', notFlushed(dirty || describeVolume(mount), error));
     }
   }
 }
