@@ -1,33 +1,31 @@
-import { randomUUID } from 'node:crypto';
-import { createServer, type Server } from 'node:net';
+import type { Server } from 'node:net';
 import { sdError } from '../../io/errors.ts';
+import { bindName, canBindNames } from '../bind-name.ts';
 
 export type Release = () => void;
 
-/** Node 20 pads a socket's name to this length and later versions do not, so only a full name is the same to all. */
-const SOCKET_NAME_BYTES = 108;
+/** Version 0.1.0 pads its names with this. Holding that name too keeps its programs and ours off one bus. */
+const OLD_PADDING = '\0';
 
-/**
- * Binds a name in Linux's abstract socket namespace. The kernel gives it to one process at a time, whoever
- * the user, and frees it when that process dies. There is no file to go stale or to have permissions.
- */
-function bindName(name: string): Server | undefined {
-  const server = createServer((visitor) => visitor.destroy());
-  // The bind happens inside `listen`; only the event that reports its failure comes later.
-  server.on('error', () => {});
-  server.listen({ path: `\0sdcard-fs/${name}`.padEnd(SOCKET_NAME_BYTES, '\0'), exclusive: true });
-  return server.listening ? server.unref() : undefined;
+function bindClaim(name: string, what: string): Server[] {
+  const server = bindName(name);
+  if (!server) throw canBindNames() ? inUse(name, what) : forbidden(what);
+  const old = bindName(name, OLD_PADDING);
+  if (old) return [server, old];
+  if (!canBindNames(OLD_PADDING)) return [server];
+  server.close();
+  throw inUse(name, what);
 }
 
-function bindFailure(name: string, what: string): Error {
-  // Blocking code cannot wait for the errno. A name that nobody holds tells the two causes apart.
-  if (bindName(randomUUID())?.close()) {
-    return sdError(
-      'EBUSY',
-      `${what} is in use by a card in another process`,
-      `close the card there; "sudo ss -xlp | grep sdcard-fs/${name}" shows which process`,
-    );
-  }
+function inUse(name: string, what: string): Error {
+  return sdError(
+    'EBUSY',
+    `${what} is in use by a card in another process`,
+    `close the card there; "sudo ss -xlp | grep sdcard-fs/${name}" shows which process`,
+  );
+}
+
+function forbidden(what: string): Error {
   return sdError(
     'EPERM',
     `cannot claim ${what}, because this process cannot bind an abstract Unix socket`,
@@ -35,22 +33,17 @@ function bindFailure(name: string, what: string): Error {
   );
 }
 
-const machineClaims = new Map<string, { server: Server; users: number }>();
+const machineClaims = new Map<string, { servers: Server[]; users: number }>();
 
 /** Keeps other processes away from `name` until every claim on it in this one is released. */
 export function claimOnMachine(name: string, what: string): Release {
-  let claim = machineClaims.get(name);
-  if (!claim) {
-    const server = bindName(name);
-    if (!server) throw bindFailure(name, what);
-    claim = { server, users: 0 };
-    machineClaims.set(name, claim);
-  }
+  const claim = machineClaims.get(name) ?? { servers: bindClaim(name, what), users: 0 };
+  machineClaims.set(name, claim);
   claim.users++;
   return () => {
     if (--claim.users > 0) return;
     machineClaims.delete(name);
-    claim.server.close();
+    for (const server of claim.servers) server.close();
   };
 }
 
