@@ -1,15 +1,13 @@
 import type { Clock } from '../src/bus/types.ts';
 import type { Awaitable } from '../src/io/operation.ts';
 import { turnPending } from '../src/io/run.ts';
+import { scheduleImmediate } from '../src/io/timers.ts';
 import { amount, check, checkOptions, flag } from './options.ts';
 
 export interface VirtualClockOptions {
   /** For several async tasks at once; see `VirtualClock.concurrent`. Default false. */
   concurrent?: boolean;
 }
-
-// Taken at load, so that a user's fake timers cannot stall the simulator.
-const scheduleTurn = setImmediate;
 
 /** Time that passes only through `sleep` and bus traffic, so that every run is the same. */
 export class VirtualClock implements Clock {
@@ -56,7 +54,7 @@ export class VirtualClock implements Clock {
   #schedule(): void {
     if (this.#scheduled || this.#sleepers.length === 0) return;
     this.#scheduled = true;
-    scheduleTurn(this.#wakeNext);
+    scheduleImmediate(this.#wakeNext);
   }
 
   // One sleeper a turn: each runs until it waits again, whatever real pauses the driver takes on the way.

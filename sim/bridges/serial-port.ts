@@ -1,5 +1,5 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { OpenOptions } from '@serialport/stream';
+import { scheduleImmediate } from '../../src/io/timers.ts';
 
 type Open = OpenOptions['binding']['open'];
 type BindingPort = Awaited<ReturnType<Open>>;
@@ -43,7 +43,7 @@ export class SimSerialPort implements BindingPort {
       });
     }
     // Each piece comes in a turn of its own, or the stream would join them up again.
-    await nextTurn();
+    await new Promise((resolve) => scheduleImmediate(resolve));
     this.#requireLine();
     const piece = Math.max(1, Math.floor(this.#farEnd.split?.() ?? length));
     const bytesRead = this.#unread.copy(buffer, offset, 0, Math.min(piece, length));

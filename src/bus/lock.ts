@@ -1,5 +1,6 @@
 import { sdError } from '../io/errors.ts';
 import type { Awaitable } from '../io/operation.ts';
+import { startTimer, stopTimer } from '../io/timers.ts';
 
 /** Gives the users of one SPI bus their turns, in the order they asked. It is not re-entrant. */
 export interface BusLock {
@@ -21,10 +22,6 @@ export interface BusLock {
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-// Taken at load, so that a user's fake timers cannot stall the driver.
-const startTimer = setTimeout;
-const stopTimer = clearTimeout;
 
 class FairLock implements BusLock {
   readonly name: string;

@@ -1,5 +1,6 @@
 import { sdError } from './errors.ts';
 import type { Operation } from './operation.ts';
+import { scheduleImmediate } from './timers.ts';
 
 /** How long async operations may run before timers and I/O get a turn. */
 const SLICE_MS = 2;
@@ -14,7 +15,7 @@ export function overdueTurn(): Promise<void> | undefined {
   if (nextTurn) return performance.now() - sliceStart > SLICE_MS ? nextTurn : undefined;
   sliceStart = performance.now();
   nextTurn = new Promise((resolve) => {
-    scheduleTurn(() => {
+    scheduleImmediate(() => {
       nextTurn = undefined;
       resolve();
     });
@@ -26,9 +27,6 @@ export function overdueTurn(): Promise<void> | undefined {
 export function turnPending(): boolean {
   return nextTurn !== undefined;
 }
-
-// Taken at load, so that a user's fake timers cannot stall the driver.
-const scheduleTurn = setImmediate;
 
 function isPromise(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';

@@ -1,6 +1,8 @@
 // Best-effort flushing of what the user never closed: when it is garbage-collected, and when the process ends.
+
 import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
+import { startTimer } from '../../io/timers.ts';
 import { park } from '../../volume/park.ts';
 import type { Mount } from './mount.ts';
 
@@ -16,9 +18,6 @@ export interface OpenHandle {
 
 const BUS_RETRY_MS = 5;
 const BUS_RETRIES = 2000;
-
-// Taken at load, so that a user's fake timers cannot stall the driver.
-const startTimer = setTimeout;
 
 const mounts = new Map<Mount, Set<OpenHandle>>();
 const droppedHandles = new FinalizationRegistry<OpenHandle>((opened) => void closeDroppedHandle(opened));

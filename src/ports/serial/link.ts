@@ -1,6 +1,7 @@
 import { SerialPortStream } from '@serialport/stream';
 import { asyncClock } from '../../bus/clock.ts';
 import { sdError } from '../../io/errors.ts';
+import { startTimer, stopTimer } from '../../io/timers.ts';
 import { nativeBinding, openFailure } from './binding.ts';
 import type { SerialOptions } from './options.ts';
 
@@ -11,10 +12,6 @@ const MAX_UNREAD = 16_384;
 /** Timers run before I/O, so after a stall of this process a reply that came in time still lies unread. */
 const LAST_LOOK_MS = 20;
 const OPEN_CLOSE_MS = 10_000;
-
-// Taken at load, so that a user's fake timers cannot stall the driver.
-const startTimer = setTimeout;
-const stopTimer = clearTimeout;
 
 /** A serial port on which every wait has a deadline. Bytes are characters of a Latin-1 string. */
 export class SerialLink {
