@@ -14,3 +14,4 @@ export { type DeviceFaults, type DeviceStats, FaultyDevice } from './store/fault
 export { ImageStore, type ImageStoreOptions } from './store/image.ts';
 export { MemoryDevice } from './store/memory.ts';
 export type { SimStore } from './store/store.ts';
+export type { Tear } from './store/torn.ts';

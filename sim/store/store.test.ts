@@ -119,6 +119,30 @@ describe.each(['blocking', 'async'])('FaultyDevice over a %s device', (kind) => 
     ]);
   });
 
+  it('tears the block in flight, and no other', async () => {
+    const left = async (tear) => {
+      const [device, memory] = wrapped({ cutPowerAfterBlocks: 1, tear });
+      memory.write(0, blocks(1, 2, 3, 4));
+      expect(await outcome(() => device.write(0, blocks(5, 6, 7)))).toBe('EIO');
+      const content = contentOf(memory);
+      expect(Buffer.concat([content.subarray(0, 512), content.subarray(1024)])).toEqual(blocks(5, 3, 4));
+      return content.subarray(512, 1024);
+    };
+    expect(await left('zeros')).toEqual(blocks(0));
+    expect(await left('ones')).toEqual(blocks(0xff));
+    expect(await left('half')).toEqual(blocks(6).fill(2, 256));
+    expect(new Set(await left('noise')).size).toBeGreaterThan(200);
+    expect(await left('noise')).toEqual(await left('noise'));
+  });
+
+  it('fails each read that takes in an unreadable block', async () => {
+    const [device] = wrapped({ unreadableBlocks: [2] });
+    const read = (block, into) => outcome(() => device.read(block, into));
+    expect(await read(0, blocks(0, 0))).toBe('ok');
+    expect([await read(1, blocks(0, 0)), await read(2, blocks(0))]).toEqual(['EIO', 'EIO']);
+    expect(await read(3, blocks(0))).toBe('ok');
+  });
+
   it.each(['read', 'write', 'sync'])('fails the nth %s from now, once', async (method) => {
     const [device] = wrapped();
     const call = () => outcome(() => device[method](0, blocks(1)));
