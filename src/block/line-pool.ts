@@ -71,7 +71,7 @@ export class LinePool {
   }
 
   /** Makes a line for `block`, which has none, in place of the one unused for longest. */
-  *claim(block: number): Operation<Line> {
+  *allocate(block: number): Operation<Line> {
     let line: Line | undefined;
     if (this.#lines.size >= this.#capacity) {
       for (const held of this.#lines.values()) if (!line || held.lastUse < line.lastUse) line = held;

@@ -1,7 +1,4 @@
 import { readUint } from '../io/bytes.ts';
-import { sdError } from '../io/errors.ts';
-import type { Operation } from '../io/operation.ts';
-import type { BlockDevice } from './device.ts';
 
 export const AT_PARTITIONS = 446;
 const PARTITION_ENTRY_SIZE = 16;
@@ -43,21 +40,4 @@ export function parseMbr(sector: Uint8Array, limit: number): MbrEntry[] {
     }
   }
   return entries;
-}
-
-/** The first primary partition that holds FAT, or else the whole device if it does. `scratch` is one block. */
-export function* findFatVolume(device: BlockDevice, scratch: Uint8Array): Operation<Region> {
-  const limit = device.blockCount;
-  yield device.read(0, scratch);
-  const regions: Region[] = parseMbr(scratch, limit);
-  // Last, as partitioning a card can leave the fields of its old boot sector in place.
-  regions.push({ start: 0, blockCount: limit });
-  let problem = 'no FAT volume';
-  for (const region of regions) {
-    yield device.read(region.start, scratch);
-    region.blockCount = Math.min(region.blockCount, limit - region.start);
-    if (isFatBoot(scratch)) return region;
-    if (readUint(scratch, 3, 5) === EXFAT_NAME) problem = 'exFAT, not FAT';
-  }
-  throw sdError('EMEDIUMTYPE', `the card has ${problem}`, 'format it as FAT32');
 }

@@ -136,7 +136,7 @@ function* readSlots(device: BlockDevice): Operation<Slot[]> {
     return isTable ? yield* readTable(device, entries) : [whole];
   }
   // Partitioning can leave the old boot sector's fields in place, and boot code can pass for a table. A
-  // volume in one of the partitions settles it.
+  // volume in one of the partitions decides it.
   const partitions = yield* inspectAll(device, yield* readTable(device, entries));
   const inUse = partitions.some(({ content }) => content !== 'blank' && content !== 'unknown');
   return inUse ? partitions : [{ ...whole, ...identity }];

@@ -1,13 +1,13 @@
 // Content stays one run of clusters, with nothing in the FAT, for as long as it can.
 import { BLOCK_SIZE } from '../block/device.ts';
 import { writeUint } from '../io/bytes.ts';
-import { corrupt, hasCode } from '../io/errors.ts';
+import { corrupt, unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { copyEntry, type Entry } from '../layout/entry.ts';
-import { UNKNOWN, volumeFull } from '../layout/layout.ts';
+import type { Entry } from '../layout/entry.ts';
+import { type Layout, UNKNOWN, volumeFull } from '../layout/layout.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
+import type { Bitmap } from './bitmap.ts';
 import { LINKS_PER_BLOCK } from './boot.ts';
-import type { ExfatLayout } from './layout.ts';
 
 /** How many holes new content passes over in the hope of one that takes all of it. */
 const HOLES_TRIED = 64;
@@ -20,42 +20,8 @@ export interface Run {
   count: number;
 }
 
-/** The free clusters that start at `first`, up to `wanted` of them. */
-function* runAt(layout: ExfatLayout, first: number, wanted: number): Operation<Run> {
-  const end = yield* layout.bitmap.find(first, Math.min(first + wanted, layout.clusterLimit), true);
-  return { first, count: end - first };
-}
-
-/** Up to `wanted` free clusters: right after `last` if possible, or else from where the last search ended. */
-function* findRun(layout: ExfatLayout, last: number, wanted: number): Operation<Run> {
-  const { bitmap, clusterLimit, nextFree } = layout;
-  const adjoining = last ? yield* runAt(layout, last + 1, wanted) : undefined;
-  if (adjoining?.count) return adjoining;
-  let first = yield* bitmap.find(nextFree, clusterLimit, false);
-  if (first === clusterLimit) {
-    first = yield* bitmap.find(FIRST_CLUSTER, nextFree, false);
-    if (first === nextFree) {
-      layout.freeCount = 0;
-      throw volumeFull();
-    }
-  }
-  const nearest = yield* runAt(layout, first, wanted);
-  let run = nearest;
-  for (let tried = 0; !last && run.count > 0 && run.count < wanted && tried < HOLES_TRIED; tried++) {
-    const from = run.first + run.count;
-    const next = yield* bitmap.find(from, Math.min(clusterLimit, from + CLUSTERS_PER_STEP), false);
-    run = yield* runAt(layout, next, wanted);
-  }
-  return run.count === wanted ? run : nearest;
-}
-
-function* take(layout: ExfatLayout, run: Run): Operation {
-  yield* layout.bitmap.mark(run.first, run.count, true);
-  layout.nextFree = run.first + run.count;
-}
-
 /** Writes a run into the FAT as a chain of its own. */
-export function* linkRun({ table, cache }: ExfatLayout, { first, count }: Run): Operation {
+export function* linkRun({ table, cache }: Layout, { first, count }: Run): Operation {
   const end = first + count;
   for (let cluster = first; cluster < end; ) {
     if (cluster > first) yield;
@@ -67,52 +33,7 @@ export function* linkRun({ table, cache }: ExfatLayout, { first, count }: Run): 
   }
 }
 
-/** Adds a run that has been taken to an entry's content, which ends at `last`. */
-function* attach(layout: ExfatLayout, entry: Entry, last: number, run: Run): Operation {
-  const { table } = layout;
-  if (!last) {
-    entry.first = run.first;
-    entry.contiguous = true;
-  } else if (!entry.contiguous || run.first !== last + 1) {
-    // Until the stored entry drops its flag, which is after a flush, nobody looks at these links.
-    if (entry.contiguous) yield* linkRun(layout, { first: entry.first, count: entry.clusters });
-    yield* linkRun(layout, run);
-    // The links of free clusters are stale, and would lead a PC that follows a stored chain into other files.
-    const apart =
-      table.blockOf(Math.min(last, run.first)) !== table.blockOf(Math.max(last, run.first + run.count - 1));
-    if (!entry.contiguous && entry.directory && apart) yield* layout.cache.flush();
-    yield* table.setLink(last, run.first);
-    entry.contiguous = false;
-  }
-  entry.clusters += run.count;
-}
-
-function* lastCluster(layout: ExfatLayout, entry: Entry): Operation<number> {
-  if (!entry.clusters) return 0;
-  const last = yield* layout.chains.seek(entry, entry.clusters - 1, 1);
-  if (!last) throw corrupt('a chain is too short');
-  // Otherwise the search for a free cluster could come upon this one.
-  if (!(yield* layout.bitmap.isUsed(last))) throw corrupt(`cluster ${last} is in use, but marked as free`);
-  return last;
-}
-
-export function* growContent(layout: ExfatLayout, entry: Entry, clusters: number): Operation {
-  let last = yield* lastCluster(layout, entry);
-  while (entry.clusters < clusters) {
-    const wanted = clusters - entry.clusters;
-    if (layout.freeCount !== UNKNOWN && wanted > layout.freeCount) throw volumeFull();
-    const run = yield* findRun(layout, last, wanted);
-    if (wanted - run.count >= WORTH_COUNTING && wanted > (yield* layout.countFree())) throw volumeFull();
-    layout.unfinished++;
-    yield* take(layout, run);
-    yield* attach(layout, entry, last, run);
-    layout.unfinished--;
-    last = run.first + run.count - 1;
-    yield;
-  }
-}
-
-export function* clearCluster(layout: ExfatLayout, cluster: number): Operation {
+export function* clearCluster(layout: Layout, cluster: number): Operation {
   const start = layout.clusterBlock(cluster);
   for (let index = 0; index < layout.clusterBlocks; index++) {
     yield;
@@ -120,99 +41,173 @@ export function* clearCluster(layout: ExfatLayout, cluster: number): Operation {
   }
 }
 
-/** The root records no size, so only its chain says where it ends. */
-function* lastOfRoot(layout: ExfatLayout): Operation<number> {
-  const { root, chains } = layout;
-  let last = 0;
-  for (let index = 0; index < root.clusters; index += chains.span) {
-    const cluster = yield* chains.seek(root, index, root.clusters - index);
-    if (!cluster) break;
-    last = cluster + chains.span - 1;
-  }
-  return last;
-}
-
-/** Adds an empty cluster to a directory, and stores its new size. */
-export function* growDirectory(layout: ExfatLayout, directory: Entry): Operation {
-  const { cache } = layout;
-  const isRoot = !directory.directory;
-  if (layout.freeCount === 0) throw volumeFull();
-  const last = isRoot ? yield* lastOfRoot(layout) : yield* lastCluster(layout, directory);
-  const run = yield* findRun(layout, last, 1);
-  layout.unfinished++;
-  yield* clearCluster(layout, run.first);
-  yield* take(layout, run);
-  if (isRoot) {
-    yield* linkRun(layout, run);
-    yield* cache.flush();
-    yield* layout.table.setLink(last, run.first);
-  } else {
-    // A copy, so that after a failure nothing is listed in a cluster that the stored size leaves out.
-    const grown = copyEntry(directory, { unwritten: 0 });
-    // Other drivers follow a directory's chain past its size, so the zeros must be there before the link.
-    if (last && !grown.contiguous) yield* cache.flush();
-    yield* attach(layout, grown, last, run);
-    grown.size = grown.clusters * layout.clusterBlocks * BLOCK_SIZE;
-    yield* cache.flush();
-    yield* layout.update(grown);
-    Object.assign(directory, grown);
-  }
-  layout.unfinished--;
-  yield* cache.flush();
-}
-
 /** As `Chains.seek`, but a chain that is broken counts as having ended. */
-export function* seekIfSound(
-  layout: ExfatLayout,
-  entry: Entry,
-  index: number,
-  wanted: number,
-): Operation<number> {
-  try {
-    return yield* layout.chains.seek(entry, index, wanted);
-  } catch (error) {
-    if (hasCode(error, 'EUCLEAN')) return 0;
-    throw error;
-  }
+export function* seekIfSound(layout: Layout, entry: Entry, index: number, wanted: number): Operation<number> {
+  return (yield* unlessDamaged(() => layout.chains.seek(entry, index, wanted))) ?? 0;
 }
 
-/** Frees content as far as it goes. A cluster that is free already shows that the rest is not its own. */
-export function* freeContent(layout: ExfatLayout, content: Entry): Operation {
-  const { bitmap, chains } = layout;
-  chains.forget(content);
-  try {
-    for (let index = 0; index < content.clusters; ) {
-      const left = content.clusters - index;
-      const first = yield* seekIfSound(layout, content, index, left);
-      if (!first) break;
-      const end = first + Math.min(left, chains.span);
-      const usedEnd = yield* bitmap.find(first, end, false);
-      yield* bitmap.mark(first, usedEnd - first, false);
-      if (usedEnd < end) break;
-      index += end - first;
+/** Takes and frees clusters in the bitmap, and links them in the FAT where they are not consecutive. */
+export class ExfatAllocator {
+  readonly #layout: Layout;
+  readonly #bitmap: Bitmap;
+  /** Where the search for free clusters goes on. */
+  #nextFree = FIRST_CLUSTER;
+
+  constructor(layout: Layout, bitmap: Bitmap) {
+    this.#layout = layout;
+    this.#bitmap = bitmap;
+  }
+
+  *grow(entry: Entry, clusters: number): Operation {
+    const layout = this.#layout;
+    let last = yield* this.#lastCluster(entry);
+    while (entry.clusters < clusters) {
+      const wanted = clusters - entry.clusters;
+      if (layout.freeCount !== UNKNOWN && wanted > layout.freeCount) throw volumeFull();
+      const run = yield* this.#findRun(last, wanted);
+      if (wanted - run.count >= WORTH_COUNTING && wanted > (yield* layout.countFree())) throw volumeFull();
+      layout.unfinished++;
+      yield* this.#take(run);
+      yield* this.#attach(entry, last, run);
+      layout.unfinished--;
+      last = run.first + run.count - 1;
       yield;
     }
-  } finally {
-    chains.forget(content);
   }
-}
 
-export function* shrinkContent(layout: ExfatLayout, entry: Entry, clusters: number): Operation {
-  const tail = copyEntry(entry, { clusters: entry.clusters - clusters, cursorIndex: 0 });
-  const last = clusters && (yield* seekIfSound(layout, entry, clusters - 1, 1));
-  if (clusters) {
-    // The tail of a chain that loops may run through the part that stays, so it is left for a check.
-    const sound = last && (yield* seekIfSound(layout, entry, entry.clusters - 1, 1));
-    tail.first = sound && (yield* layout.chains.seek(entry, clusters, 1));
+  /** Also stores the directory's new size. The root has none, so only its chain says where it ends. */
+  *growDirectory(directory: Entry): Operation {
+    const layout = this.#layout;
+    const { cache } = layout;
+    const isRoot = !directory.directory;
+    if (layout.freeCount === 0) throw volumeFull();
+    const last = isRoot ? yield* layout.chains.last(layout.root) : yield* this.#lastCluster(directory);
+    const run = yield* this.#findRun(last, 1);
+    layout.unfinished++;
+    yield* clearCluster(layout, run.first);
+    yield* this.#take(run);
+    if (isRoot) {
+      yield* linkRun(layout, run);
+      yield* cache.flush();
+      yield* layout.table.setLink(last, run.first);
+    } else {
+      // A copy, so that after a failure nothing is listed in a cluster that the stored size leaves out.
+      const grown = { ...directory, unwritten: 0 };
+      // Other drivers follow a directory's chain past its size, so the zeros must be there before the link.
+      if (last && !grown.contiguous) yield* cache.flush();
+      yield* this.#attach(grown, last, run);
+      grown.size = grown.clusters * layout.clusterBlocks * BLOCK_SIZE;
+      yield* cache.flush();
+      yield* layout.update(grown);
+      Object.assign(directory, grown);
+    }
+    layout.unfinished--;
+    yield* cache.flush();
   }
-  layout.chains.forget(entry);
-  entry.clusters = clusters;
-  if (!clusters) entry.first = 0;
-  layout.unfinished++;
-  if (last && !entry.contiguous) {
-    yield* layout.table.setLink(last, layout.table.endMark);
-    yield* layout.cache.flush();
+
+  *shrink(entry: Entry, clusters: number): Operation {
+    const layout = this.#layout;
+    const tail = { ...entry, clusters: entry.clusters - clusters, cursorIndex: 0 };
+    const last = clusters && (yield* seekIfSound(layout, entry, clusters - 1, 1));
+    if (clusters) {
+      // The tail of a chain that loops may run through the part that stays, so it is left for a check.
+      const sound = last && (yield* seekIfSound(layout, entry, entry.clusters - 1, 1));
+      tail.first = sound && (yield* layout.chains.seek(entry, clusters, 1));
+    }
+    layout.chains.forget(entry);
+    entry.clusters = clusters;
+    if (!clusters) entry.first = 0;
+    layout.unfinished++;
+    if (last && !entry.contiguous) {
+      yield* layout.table.setLink(last, layout.table.endMark);
+      yield* layout.cache.flush();
+    }
+    yield* this.free(tail);
+    layout.unfinished--;
   }
-  yield* freeContent(layout, tail);
-  layout.unfinished--;
+
+  /** Frees content as far as it goes. A cluster that is free already shows that the rest is not its own. */
+  *free(content: Entry): Operation {
+    const { chains } = this.#layout;
+    chains.forget(content);
+    try {
+      for (let index = 0; index < content.clusters; ) {
+        const left = content.clusters - index;
+        const first = yield* seekIfSound(this.#layout, content, index, left);
+        if (!first) break;
+        const end = first + Math.min(left, chains.span);
+        const usedEnd = yield* this.#bitmap.find(first, end, false);
+        yield* this.#bitmap.mark(first, usedEnd - first, false);
+        if (usedEnd < end) break;
+        index += end - first;
+        yield;
+      }
+    } finally {
+      chains.forget(content);
+    }
+  }
+
+  /** The free clusters that start at `first`, up to `wanted` of them. */
+  *#runAt(first: number, wanted: number): Operation<Run> {
+    const end = yield* this.#bitmap.find(first, Math.min(first + wanted, this.#layout.table.limit), true);
+    return { first, count: end - first };
+  }
+
+  /** Up to `wanted` free clusters: right after `last` if possible, or else from where the last search ended. */
+  *#findRun(last: number, wanted: number): Operation<Run> {
+    const bitmap = this.#bitmap;
+    const { limit } = this.#layout.table;
+    const adjoining = last ? yield* this.#runAt(last + 1, wanted) : undefined;
+    if (adjoining?.count) return adjoining;
+    let first = yield* bitmap.find(this.#nextFree, limit, false);
+    if (first === limit) {
+      first = yield* bitmap.find(FIRST_CLUSTER, this.#nextFree, false);
+      if (first === this.#nextFree) {
+        this.#layout.freeCount = 0;
+        throw volumeFull();
+      }
+    }
+    const nearest = yield* this.#runAt(first, wanted);
+    let run = nearest;
+    for (let tried = 0; !last && run.count > 0 && run.count < wanted && tried < HOLES_TRIED; tried++) {
+      const from = run.first + run.count;
+      const next = yield* bitmap.find(from, Math.min(limit, from + CLUSTERS_PER_STEP), false);
+      run = yield* this.#runAt(next, wanted);
+    }
+    return run.count === wanted ? run : nearest;
+  }
+
+  *#take(run: Run): Operation {
+    yield* this.#bitmap.mark(run.first, run.count, true);
+    this.#nextFree = run.first + run.count;
+  }
+
+  /** Adds a run that has been taken to an entry's content, which ends at `last`. */
+  *#attach(entry: Entry, last: number, run: Run): Operation {
+    const layout = this.#layout;
+    const { table } = layout;
+    if (!last) {
+      entry.first = run.first;
+      entry.contiguous = true;
+    } else if (!entry.contiguous || run.first !== last + 1) {
+      // Until the stored entry drops its flag, which is after a flush, nobody looks at these links.
+      if (entry.contiguous) yield* linkRun(layout, { first: entry.first, count: entry.clusters });
+      yield* linkRun(layout, run);
+      // The links of free clusters are stale, and would lead a PC that follows a stored chain into other files.
+      const together = table.inOneBlock(last, run.first) && table.inOneBlock(last, run.first + run.count - 1);
+      if (!entry.contiguous && entry.directory && !together) yield* layout.cache.flush();
+      yield* table.setLink(last, run.first);
+      entry.contiguous = false;
+    }
+    entry.clusters += run.count;
+  }
+
+  *#lastCluster(entry: Entry): Operation<number> {
+    if (!entry.clusters) return 0;
+    const last = yield* this.#layout.chains.seek(entry, entry.clusters - 1, 1);
+    if (!last) throw corrupt('a chain is too short');
+    // Otherwise the search for a free cluster could come upon this one.
+    if (!(yield* this.#bitmap.isUsed(last))) throw corrupt(`cluster ${last} is in use, but marked as free`);
+    return last;
+  }
 }

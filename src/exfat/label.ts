@@ -53,10 +53,6 @@ export class ExfatLabels implements LabelStore {
   }
 
   *#find(): Operation<Entry | undefined> {
-    for (let slot = 0; ; ) {
-      const entry = yield* this.#layout.readEntry(this.#layout.root, slot);
-      if (!entry || entry.record[0] === LABEL) return entry;
-      slot = entry.end;
-    }
+    return yield* this.#layout.findEntry(this.#layout.root, (entry) => entry.record[0] === LABEL);
   }
 }

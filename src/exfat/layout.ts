@@ -1,12 +1,12 @@
 import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
+import { sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { blankEntry, copyEntry, DIRECTORY, type Entry, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
-import { Layout, type TimeField, UNKNOWN } from '../layout/layout.ts';
-import { MappedChains } from '../layout/mapped-chains.ts';
+import { blankEntry, DIRECTORY, type Entry, SLOT_SIZE } from '../layout/entry.ts';
+import { Layout, type LayoutOptions, type TimeField, UNKNOWN } from '../layout/layout.ts';
 import { checkName, trimName } from '../layout/names.ts';
-import { AllocationTable, FIRST_CLUSTER } from '../layout/table.ts';
-import { clearCluster, freeContent, growContent, shrinkContent } from './allocate.ts';
+import { AllocationTable } from '../layout/table.ts';
+import { clearCluster, ExfatAllocator } from './allocate.ts';
 import { BITS_PER_BLOCK, Bitmap } from './bitmap.ts';
 import {
   AT_PERCENT_IN_USE,
@@ -19,61 +19,56 @@ import {
 import {
   AT_NAME_HASH,
   AT_NAME_LENGTH,
+  buildSet,
+  encodeHead,
   HEAD_BYTES,
   MAX_DIRECTORY_BYTES,
   MAX_SET_SLOTS,
   slotsForName,
 } from './entry-set.ts';
-import { readSet, vendorContent } from './read-directory.ts';
+import { readSet, type SetSource, vendorContent } from './read-directory.ts';
 import { readTime, writeTime } from './times.ts';
 import { foldWith } from './upcase.ts';
-import { findSlots, insertSet, placeSet, removeSet, updateSet } from './write-directory.ts';
+import { addSet, findSlots, placeSet, removeSet, updateSet } from './write-directory.ts';
 
 const END_OF_CHAIN = 0xffffffff;
-const EXTENT_BYTES = 1 << 18;
 /** A bitmap of 64 KiB, as a 64 GB card has. A larger one is not read just to state the percentage in use. */
 const QUICK_TO_COUNT = 128 * BITS_PER_BLOCK;
 
-export class ExfatLayout extends Layout {
+export class ExfatLayout extends Layout implements SetSource {
   readonly type = 'exfat';
   readonly root: Entry;
   readonly maxFileSize = Number.MAX_SAFE_INTEGER;
-  override readonly sparse = true;
-  override readonly placeInGap = placeSet;
+  readonly sparse = true;
   readonly geometry: Geometry;
-  /** One past the last cluster. */
-  readonly clusterLimit: number;
   /** `openExfat` supplies these two, from the root. */
-  readonly bitmap: Bitmap;
+  readonly bitmap = new Bitmap(this, this.newEntry(0));
   capitals: Uint16Array = new Uint16Array(0);
-  /** Where the search for free clusters goes on. */
-  nextFree = FIRST_CLUSTER;
-  /** For a check: damaged sets are read as they stand, and removing a set frees nothing. */
   repairing = false;
-  /** Where `readSet` gathers slots. */
-  readonly gathered = new Uint8Array(MAX_SET_SLOTS * SLOT_SIZE);
+  readonly setBuffer = new Uint8Array(MAX_SET_SLOTS * SLOT_SIZE);
+  readonly #allocator = new ExfatAllocator(this, this.bitmap);
   /** The set that was last listed anew, and whose vendor's clusters have therefore gone to the copy. */
   #copied: Uint8Array | undefined;
 
-  constructor(cache: BlockCache, geometry: Geometry) {
+  constructor(cache: BlockCache, geometry: Geometry, options: LayoutOptions) {
     const { fatStart, dataStart, clusterBlocks } = geometry;
     const present = Math.floor((cache.disk.blockCount - dataStart) / clusterBlocks);
     const clusterCount = Math.min(geometry.clusterCount, present);
-    super(new AllocationTable(cache, fatStart, 32, END_OF_CHAIN, clusterCount), dataStart, clusterBlocks);
+    super(
+      new AllocationTable(cache, fatStart, 32, END_OF_CHAIN, clusterCount),
+      dataStart,
+      clusterBlocks,
+      options,
+    );
     this.geometry = geometry;
-    this.clusterLimit = clusterCount + FIRST_CLUSTER;
-    // The plain kind knows nothing of contiguous content.
-    this.chains = new MappedChains(this.table, EXTENT_BYTES);
-    this.bitmap = new Bitmap(this, this.newEntry(0));
     this.root = this.newEntry(DIRECTORY);
     this.root.id = 1;
     this.root.first = geometry.rootCluster;
     this.root.clusters = this.clustersFor(MAX_DIRECTORY_BYTES);
   }
 
-  /** The block that holds a directory's slot, or 0 past its end. Sets `run` as `locate` does. */
-  slotBlock(directory: Entry, slot: number): Operation<number> {
-    return this.locate(directory, Math.floor(slot / SLOTS_PER_BLOCK), 1);
+  override placeInGap(slot: number, count: number): number {
+    return placeSet(slot, count);
   }
 
   override nameKey(name: string): string {
@@ -100,12 +95,18 @@ export class ExfatLayout extends Layout {
   }
 
   *findRoom(directory: Entry, name: string): Operation<number> {
-    return yield* findSlots(this, directory, HEAD_BYTES / SLOT_SIZE + slotsForName(checkName(name).length));
+    checkName(name);
+    return yield* findSlots(this, directory, HEAD_BYTES / SLOT_SIZE + slotsForName(name.length));
   }
 
   *insert<T extends Entry>(directory: Entry, name: string, entry: T): Operation<T> {
     checkName(name);
-    const listed = yield* insertSet(this, directory, name, entry);
+    const listed = { ...entry, name, record: buildSet(entry.record, name, this.capitals) };
+    if (listed.record.length > MAX_SET_SLOTS * SLOT_SIZE) {
+      throw sdError('ENAMETOOLONG', "the file's vendor entries leave no room for that name");
+    }
+    encodeHead(listed);
+    yield* addSet(this, directory, listed);
     this.#copied = entry.record;
     return listed;
   }
@@ -116,7 +117,7 @@ export class ExfatLayout extends Layout {
     record.set(entry.record.subarray(0, HEAD_BYTES));
     record.set(target.record.subarray(AT_NAME_LENGTH, AT_NAME_HASH + 2), AT_NAME_LENGTH);
     const { name, directory, slot, end, id } = target;
-    return copyEntry<Entry>(entry, { record, name, directory, slot, end, id }) as T;
+    return { ...entry, record, name, directory, slot, end, id };
   }
 
   update(entry: Entry): Operation {
@@ -129,20 +130,24 @@ export class ExfatLayout extends Layout {
     if (entry.record === this.#copied || entry.damage || this.unclean || this.repairing) return;
     for (const content of vendorContent(this, entry.record)) {
       yield* this.cache.flush();
-      yield* freeContent(this, content);
+      yield* this.#allocator.free(content);
     }
   }
 
   grow(entry: Entry, clusters: number): Operation {
-    return growContent(this, entry, clusters);
+    return this.#allocator.grow(entry, clusters);
+  }
+
+  growDirectory(directory: Entry): Operation {
+    return this.#allocator.growDirectory(directory);
   }
 
   shrink(entry: Entry, clusters: number): Operation {
-    return shrinkContent(this, entry, clusters);
+    return this.#allocator.shrink(entry, clusters);
   }
 
   *initDirectory(entry: Entry): Operation {
-    yield* growContent(this, entry, 1);
+    yield* this.grow(entry, 1);
     yield* clearCluster(this, entry.first);
     entry.size = this.clusterBlocks * BLOCK_SIZE;
   }

@@ -1,10 +1,10 @@
 import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
 import { readUint } from '../io/bytes.ts';
-import { corrupt, hasCode } from '../io/errors.ts';
+import { corrupt, unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import type { Entry } from '../layout/entry.ts';
-import type { MountedLayout } from '../layout/layout.ts';
+import type { LayoutOptions, MountedLayout } from '../layout/layout.ts';
 import { seekIfSound } from './allocate.ts';
 import { AT_VOLUME_FLAGS, chooseBootRegion, MAIN_REGION, type UsableRegion, VOLUME_DIRTY } from './boot.ts';
 import { checksum32 } from './checksums.ts';
@@ -34,27 +34,15 @@ export interface OpenedExfat {
   upcase: SystemTable;
 }
 
-/** What `operation` returns, or undefined if it meets damage. */
-function* unlessDamaged<T>(operation: Operation<T>): Operation<T | undefined> {
-  try {
-    return yield* operation;
-  } catch (error) {
-    if (hasCode(error, 'EUCLEAN')) return undefined;
-    throw error;
-  }
-}
-
 /** Cameras put these slots in any order, so they are found by type. */
 function* findTable(layout: ExfatLayout, type: number): Operation<Entry | undefined> {
   const { fatCount, activeFat } = layout.geometry;
-  for (let slot = 0; ; ) {
-    const entry = yield* unlessDamaged(layout.readEntry(layout.root, slot));
-    if (!entry) return undefined;
-    const { record } = entry;
-    const active = type !== BITMAP || fatCount === 1 || (record[AT_BITMAP_FLAGS] & 1) === activeFat;
-    if (record[0] === type && active) return decodeContent(layout, entry, record, 0, 0);
-    slot = entry.end;
-  }
+  const isActive = (record: Uint8Array): boolean =>
+    type !== BITMAP || fatCount === 1 || (record[AT_BITMAP_FLAGS] & 1) === activeFat;
+  const entry = yield* unlessDamaged(() =>
+    layout.findEntry(layout.root, ({ record }) => record[0] === type && isActive(record)),
+  );
+  return entry && decodeContent(layout, entry, entry.record, 0, 0);
 }
 
 function* openBitmap(layout: ExfatLayout): Operation<SystemTable> {
@@ -89,8 +77,8 @@ function* openUpcase(layout: ExfatLayout): Operation<SystemTable> {
   const sized = entry && entry.size > 0 && entry.size <= MAX_UPCASE_BYTES && entry.size % 2 === 0;
   // Linux reads the table as one run, so a volume that works there may lack the links.
   const stored = sized
-    ? ((yield* unlessDamaged(readUpcase(layout, entry))) ??
-      (yield* unlessDamaged(readUpcase(layout, { ...entry, contiguous: true }))))
+    ? ((yield* unlessDamaged(() => readUpcase(layout, entry))) ??
+      (yield* unlessDamaged(() => readUpcase(layout, { ...entry, contiguous: true }))))
     : undefined;
   if (entry && stored && checksum32(stored) === readUint(entry.record, AT_TABLE_CHECKSUM, 4)) {
     layout.capitals = expandUpcaseTable(stored);
@@ -102,9 +90,9 @@ function* openUpcase(layout: ExfatLayout): Operation<SystemTable> {
 }
 
 /** Opens the exFAT volume that `cache` covers, and says what is wrong with its tables. Writes nothing. */
-export function* openExfat(cache: BlockCache): Operation<OpenedExfat> {
+export function* openExfat(cache: BlockCache, options: LayoutOptions = {}): Operation<OpenedExfat> {
   const boot = yield* chooseBootRegion(cache);
-  const layout = new ExfatLayout(cache, boot.geometry);
+  const layout = new ExfatLayout(cache, boot.geometry, options);
   // Only the main boot sector's flags are kept up to date.
   layout.unclean = ((yield* cache.read(MAIN_REGION))[AT_VOLUME_FLAGS] & VOLUME_DIRTY) > 0;
   return { layout, boot, bitmap: yield* openBitmap(layout), upcase: yield* openUpcase(layout) };
@@ -116,7 +104,7 @@ function* hasFreeCluster(layout: ExfatLayout, content: Entry): Operation<boolean
     const first = yield* seekIfSound(layout, content, index, content.clusters - index);
     if (!first) break;
     const end = first + Math.min(content.clusters - index, layout.chains.span);
-    if ((yield* unlessDamaged(layout.bitmap.find(first, end, false))) !== end) return true;
+    if ((yield* unlessDamaged(() => layout.bitmap.find(first, end, false))) !== end) return true;
     index += end - first;
   }
   return false;
@@ -126,7 +114,7 @@ function* hasFreeCluster(layout: ExfatLayout, content: Entry): Operation<boolean
 export function* bitmapGuardsTables({ layout, upcase }: OpenedExfat): Operation<boolean> {
   const { bitmap, root } = layout;
   for (const content of [bitmap.content, root, upcase.fault ? undefined : upcase.entry]) {
-    if (content && !(yield* unlessDamaged(bitmap.isUsed(content.first)))) return false;
+    if (content && !(yield* unlessDamaged(() => bitmap.isUsed(content.first)))) return false;
   }
   return true;
 }
@@ -144,8 +132,8 @@ function* findWriteHazard(opened: OpenedExfat): Operation<string | undefined> {
   return guarded ? undefined : 'the allocation bitmap is damaged';
 }
 
-export function* mountExfat(cache: BlockCache): Operation<MountedLayout> {
-  const opened = yield* openExfat(cache);
+export function* mountExfat(cache: BlockCache, options: LayoutOptions = {}): Operation<MountedLayout> {
+  const opened = yield* openExfat(cache, options);
   const { layout, boot, bitmap } = opened;
   if (bitmap.fault) throw corrupt(bitmap.fault);
   const hazard = yield* findWriteHazard(opened);

@@ -2,7 +2,9 @@ import { readUint } from '../io/bytes.ts';
 import { corrupt } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { blankEntry, type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
+import type { Layout } from '../layout/layout.ts';
 import { pathSafe } from '../layout/names.ts';
+import type { Geometry } from './boot.ts';
 import { nameHash } from './checksums.ts';
 import {
   ALLOCATION_POSSIBLE,
@@ -33,11 +35,21 @@ import {
   slotsForName,
   vendorSlots,
 } from './entry-set.ts';
-import type { ExfatLayout } from './layout.ts';
+
+/** What reading a set needs to know about its volume. */
+export interface SetSource extends Layout {
+  readonly geometry: Geometry;
+  /** The up-case table. */
+  capitals: Uint16Array;
+  /** For a check: damaged sets are read as they stand, and removing a set frees nothing. */
+  repairing: boolean;
+  /** Room for the longest set. */
+  readonly setBuffer: Uint8Array;
+}
 
 /** Gives `entry` the clusters that the slot at `at` of `bytes` names. */
 export function decodeContent(
-  layout: ExfatLayout,
+  layout: Layout,
   entry: Entry,
   bytes: Uint8Array,
   at: number,
@@ -51,7 +63,7 @@ export function decodeContent(
 }
 
 /** The clusters that a set owns besides a file's content, as nameless entries. */
-export function vendorContent(layout: ExfatLayout, set: Uint8Array): Entry[] {
+export function vendorContent(layout: Layout, set: Uint8Array): Entry[] {
   const slots = set[0] === FILE ? vendorSlots(set) : set;
   const owned: Entry[] = [];
   for (let at = 0; at < slots.length; at += SLOT_SIZE) {
@@ -72,12 +84,12 @@ export function vendorContent(layout: ExfatLayout, set: Uint8Array): Entry[] {
 }
 
 /** Whether a wrong checksum is what a power cut in `updateSet` leaves: a whole set, with new times. */
-export function isHalfUpdated(layout: ExfatLayout, { record, slot }: Entry): boolean {
+export function isHalfUpdated(layout: SetSource, { record, slot }: Entry): boolean {
   if (!isHeadSplit(slot) || !(layout.unclean || layout.unfinished)) return false;
   return nameHash(decodeName(record), layout.capitals) === readUint(record, AT_NAME_HASH, 2);
 }
 
-function findDamage(layout: ExfatLayout, entry: Entry, name: string): string | undefined {
+function findDamage(layout: SetSource, entry: Entry, name: string): string | undefined {
   const set = entry.record;
   if (set.length !== (set[AT_SECONDARY_COUNT] + 1) * SLOT_SIZE) return 'is incomplete';
   if (!checksumHolds(set) && !isHalfUpdated(layout, entry)) return 'fails its checksum';
@@ -86,7 +98,7 @@ function findDamage(layout: ExfatLayout, entry: Entry, name: string): string | u
   return undefined;
 }
 
-function decodeFile(layout: ExfatLayout, entry: Entry): void {
+function decodeFile(layout: SetSource, entry: Entry): void {
   const set = entry.record;
   const name = decodeName(set);
   entry.name = pathSafe(name);
@@ -114,10 +126,10 @@ function continuesWith(set: Uint8Array, count: number, type: number): boolean {
  * The next set that starts at or after `from`. Secondary slots that belong to no set, and a File slot without
  * a Stream and a name, are what a power cut leaves of a set that was being made or removed: they count as free.
  */
-export function* readSet(layout: ExfatLayout, directory: Entry, from: number): Operation<Entry | undefined> {
+export function* readSet(layout: SetSource, directory: Entry, from: number): Operation<Entry | undefined> {
   if (directory.damage) throw corrupt(directory.damage);
   // One operation runs on a volume at a time, so the slots can be gathered in the layout's own buffer.
-  const set = layout.gathered;
+  const set = layout.setBuffer;
   let count = 0;
   let start = 0;
   let id = 0;

@@ -1,22 +1,18 @@
 // A set's checksum makes all its slots one value, so the order of its blocks is what keeps it whole.
-import { corrupt, sdError } from '../io/errors.ts';
+import { corrupt } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { copyEntry, type Entry, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
-import { directoryFull } from '../layout/layout.ts';
-import { growDirectory } from './allocate.ts';
+import { type Entry, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
+import { directoryFull, type Layout } from '../layout/layout.ts';
 import {
   AT_STREAM,
-  buildSet,
   END_OF_DIRECTORY,
   encodeHead,
   HEAD_BYTES,
   IN_USE,
   isHeadSplit,
   MAX_DIRECTORY_BYTES,
-  MAX_SET_SLOTS,
   UNUSED,
 } from './entry-set.ts';
-import type { ExfatLayout } from './layout.ts';
 
 function offsetOf(slot: number): number {
   return (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
@@ -33,23 +29,18 @@ export function placeSet(slot: number, count: number): number {
 }
 
 /** The block that holds a slot, to change before the next use of the cache. */
-function* editBlockOf(layout: ExfatLayout, directory: Entry, slot: number): Operation<Uint8Array> {
+function* editBlockOf(layout: Layout, directory: Entry, slot: number): Operation<Uint8Array> {
   const block = yield* layout.slotBlock(directory, slot);
   if (!block) throw corrupt("a directory's chain is too short");
   return yield* layout.cache.edit(block);
 }
 
-export function* setSlotType(layout: ExfatLayout, directory: Entry, slot: number, type: number): Operation {
+export function* setSlotType(layout: Layout, directory: Entry, slot: number, type: number): Operation {
   (yield* editBlockOf(layout, directory, slot))[offsetOf(slot)] = type;
 }
 
 /** Writes slots from `slot` on. The first block is changed last, once the others are stored. */
-export function* writeSlots(
-  layout: ExfatLayout,
-  directory: Entry,
-  slot: number,
-  slots: Uint8Array,
-): Operation {
+export function* writeSlots(layout: Layout, directory: Entry, slot: number, slots: Uint8Array): Operation {
   for (let end = slot + slots.length / SLOT_SIZE; end > slot; ) {
     const from = Math.max(slot, blockStart(end - 1));
     const part = slots.subarray((from - slot) * SLOT_SIZE, (end - slot) * SLOT_SIZE);
@@ -59,7 +50,7 @@ export function* writeSlots(
   }
 }
 
-export function* findSlots(layout: ExfatLayout, directory: Entry, count: number): Operation<number> {
+export function* findSlots(layout: Layout, directory: Entry, count: number): Operation<number> {
   const slot = yield* layout.search.findGap(directory, count);
   if ((slot + count) * SLOT_SIZE > MAX_DIRECTORY_BYTES) throw directoryFull();
   return slot;
@@ -69,7 +60,7 @@ export function* findSlots(layout: ExfatLayout, directory: Entry, count: number)
  * Moves the directory's end mark out of the way of the slots from `slot` up to `end`. Slots that `placeSet`
  * passed over become unused ones, and junk that some devices leave after the mark is kept from coming to life.
  */
-function* moveEndMark(layout: ExfatLayout, directory: Entry, slot: number, end: number): Operation {
+function* moveEndMark(layout: Layout, directory: Entry, slot: number, end: number): Operation {
   const passedOver: number[] = [];
   const junk: number[] = [];
   let ended = false;
@@ -92,11 +83,11 @@ function* moveEndMark(layout: ExfatLayout, directory: Entry, slot: number, end: 
 }
 
 /** Finds room for `entry.record` in a directory, and lists the entry there. */
-export function* addSet(layout: ExfatLayout, directory: Entry, entry: Entry): Operation {
+export function* addSet(layout: Layout, directory: Entry, entry: Entry): Operation {
   const count = entry.record.length / SLOT_SIZE;
   const slot = yield* findSlots(layout, directory, count);
   const end = slot + count;
-  while (!(yield* layout.slotBlock(directory, end - 1))) yield* growDirectory(layout, directory);
+  while (!(yield* layout.slotBlock(directory, end - 1))) yield* layout.growDirectory(directory);
   yield* moveEndMark(layout, directory, slot, end);
   entry.directory = directory;
   entry.slot = slot;
@@ -105,31 +96,14 @@ export function* addSet(layout: ExfatLayout, directory: Entry, entry: Entry): Op
   layout.unfinished++;
   yield* writeSlots(layout, directory, slot, entry.record);
   layout.unfinished--;
-  layout.search.added?.(entry);
-}
-
-export function* insertSet<T extends Entry>(
-  layout: ExfatLayout,
-  directory: Entry,
-  name: string,
-  source: T,
-): Operation<T> {
-  const entry = copyEntry(source);
-  entry.name = name;
-  entry.record = buildSet(source.record, name, layout.capitals);
-  if (entry.record.length > MAX_SET_SLOTS * SLOT_SIZE) {
-    throw sdError('ENAMETOOLONG', "the file's vendor entries leave no room for that name");
-  }
-  encodeHead(entry);
-  yield* addSet(layout, directory, entry);
-  return entry;
+  layout.search.added(entry);
 }
 
 /**
  * Stores the File and Stream slots. Where another driver has put them in two blocks, no order keeps the
  * checksum true in between. The Stream slot, which alone names the content, then goes last; see `isHalfUpdated`.
  */
-export function* updateSet(layout: ExfatLayout, entry: Entry): Operation {
+export function* updateSet(layout: Layout, entry: Entry): Operation {
   const { slot } = entry;
   const directory = entry.directory as Entry;
   const set = encodeHead(entry);
@@ -149,11 +123,11 @@ export function* updateSet(layout: ExfatLayout, entry: Entry): Operation {
 }
 
 /** Goes from the first slot on, so that no set is ever stored with part of it gone. */
-export function* removeSet(layout: ExfatLayout, entry: Entry): Operation {
+export function* removeSet(layout: Layout, entry: Entry): Operation {
   for (let slot = entry.slot; slot < entry.end; ) {
     if (slot > entry.slot) yield* layout.cache.flush();
     const bytes = yield* editBlockOf(layout, entry.directory as Entry, slot);
-    if (slot === entry.slot) layout.search.removed?.(entry);
+    if (slot === entry.slot) layout.search.removed(entry);
     const end = Math.min(entry.end, blockStart(slot) + SLOTS_PER_BLOCK);
     // The invalid type 0x80 would become an end mark.
     for (; slot < end; slot++) bytes[offsetOf(slot)] = bytes[offsetOf(slot)] & ~IN_USE || UNUSED;

@@ -104,10 +104,6 @@ export class FatLabels implements LabelStore {
   }
 
   *#find(): Operation<Entry | undefined> {
-    for (let slot = 0; ; ) {
-      const entry = yield* this.#layout.readEntry(this.#layout.root, slot);
-      if (!entry || entry.attributes & VOLUME_LABEL) return entry;
-      slot = entry.end;
-    }
+    return yield* this.#layout.findEntry(this.#layout.root, (entry) => entry.attributes & VOLUME_LABEL);
   }
 }

@@ -1,20 +1,20 @@
 import type { BlockCache } from '../block/cache.ts';
 import { readUint, writeUint } from '../io/bytes.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
+import { ready } from '../io/ready.ts';
 import { dosHundredths, fromDosTime, toDosTime } from '../layout/dos-time.ts';
-import { blankEntry, copyEntry, DIRECTORY, type Entry, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
+import { blankEntry, DIRECTORY, type Entry, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
 import {
   ACCESSED,
   CREATED,
   directoryFull,
   Layout,
+  type LayoutOptions,
   type TimeField,
-  UNKNOWN,
   type VolumeType,
 } from '../layout/layout.ts';
 import { AllocationTable } from '../layout/table.ts';
-import { clearCluster, countFreeClusters, growChain, shrinkChain } from './allocate.ts';
+import { clearCluster, FatAllocator } from './allocate.ts';
 import type { Geometry } from './geometry.ts';
 import { readFatEntry } from './read-directory.ts';
 import {
@@ -23,6 +23,7 @@ import {
   AT_CREATED,
   AT_CREATED_HUNDREDTHS,
   AT_MODIFIED,
+  DOT,
   MAX_DIRECTORY_SLOTS,
   SHORT_NAME_LENGTH,
 } from './slots.ts';
@@ -37,36 +38,27 @@ import {
 
 export const AT_FREE_COUNT = 488;
 export const AT_LAST_ALLOCATED = 492;
-const DOT = 0x2e;
-
-/** Working out a local time costs as much as the rest of a sync, and most fall in the same two seconds. */
-function recentDosTime(layout: FatLayout, ms: number): number {
-  const tick = Math.floor(ms / 2000);
-  if (layout.recentTime?.tick !== tick) layout.recentTime = { tick, stamp: toDosTime(ms, layout.utc) };
-  return layout.recentTime.stamp;
-}
 
 /** FAT12, FAT16 and FAT32. */
 export class FatLayout extends Layout {
   readonly type: VolumeType;
   readonly root: Entry;
   readonly maxFileSize = 0xffffffff;
+  readonly sparse = false;
+  readonly allocator = new FatAllocator(this);
   readonly rootBlocks: number;
   readonly flagsOffset: number;
   /** Where FSInfo is, or 0. */
   infoBlock = 0;
-  codePage = 437;
-  lastAllocated = 0;
-  /** `freeCount` comes from reading the table, not from FSInfo. */
-  counted = false;
-  summaryChanged = false;
-  declare recentTime?: { tick: number; stamp: number };
+  /** Working out a local time costs as much as the rest of a sync, and most fall in the same two seconds. */
+  #recentTime = { tick: Number.NaN, stamp: 0 };
 
-  constructor(cache: BlockCache, geometry: Geometry) {
+  constructor(cache: BlockCache, geometry: Geometry, options: LayoutOptions) {
     super(
       new AllocationTable(cache, geometry.fatStart, geometry.bits, geometry.endMark, geometry.clusterCount),
       geometry.dataStart,
       geometry.clusterBlocks,
+      options,
     );
     this.type = `fat${geometry.bits}` as VolumeType;
     this.rootBlocks = geometry.rootBlocks;
@@ -77,14 +69,11 @@ export class FatLayout extends Layout {
     this.root.clusters = this.clustersFor(MAX_DIRECTORY_SLOTS * SLOT_SIZE);
   }
 
-  /** The block that holds a directory's slot, or 0 past its end. Sets `run` as `locate` does. */
-  *slotBlock(directory: Entry, slot: number): Operation<number> {
-    const index = Math.floor(slot / SLOTS_PER_BLOCK);
-    if (!this.rootBlocks || directory !== this.root) {
-      return yield* this.locate(directory, index, 1);
-    }
-    this.run = this.rootBlocks - index;
-    return this.run > 0 ? this.dataStart - this.run : 0;
+  /** The root of FAT12 and FAT16 lies just before the first cluster. */
+  override slotBlock(directory: Entry, slot: number): Operation<number> {
+    if (!this.rootBlocks || directory !== this.root) return super.slotBlock(directory, slot);
+    this.run = this.rootBlocks - Math.floor(slot / SLOTS_PER_BLOCK);
+    return ready(this.run > 0 ? this.dataStart - this.run : 0);
   }
 
   newEntry(attributes: number): Entry {
@@ -92,21 +81,23 @@ export class FatLayout extends Layout {
   }
 
   getTime(entry: Entry, field: TimeField): number {
-    const record = entry.record;
+    const { record } = entry;
     if (field === ACCESSED) return fromDosTime(readUint(record, AT_ACCESSED, 2) * 65536, this.utc);
     const ms = fromDosTime(readUint(record, field === CREATED ? AT_CREATED : AT_MODIFIED, 4), this.utc);
     return field === CREATED ? ms + (record[AT_CREATED_HUNDREDTHS] % 200) * 10 : ms;
   }
 
   setTime(entry: Entry, field: TimeField, ms: number): void {
-    const stamp = LARGE_HOST ? recentDosTime(this, ms) : toDosTime(ms, this.utc);
+    const tick = Math.floor(ms / 2000);
+    if (this.#recentTime.tick !== tick) this.#recentTime = { tick, stamp: toDosTime(ms, this.utc) };
+    const { stamp } = this.#recentTime;
     if (field === ACCESSED) writeUint(entry.record, AT_ACCESSED, 2, stamp >>> 16);
     else writeUint(entry.record, field === CREATED ? AT_CREATED : AT_MODIFIED, 4, stamp);
-    if (LARGE_HOST && field === CREATED) entry.record[AT_CREATED_HUNDREDTHS] = dosHundredths(ms);
+    if (field === CREATED) entry.record[AT_CREATED_HUNDREDTHS] = dosHundredths(ms);
   }
 
-  *readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {
-    return yield* readFatEntry(this, directory, slot);
+  readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {
+    return readFatEntry(this, directory, slot);
   }
 
   *findRoom(directory: Entry, name: string): Operation<number> {
@@ -117,8 +108,8 @@ export class FatLayout extends Layout {
     return slot;
   }
 
-  *insert<T extends Entry>(directory: Entry, name: string, entry: T): Operation<T> {
-    return yield* insertFatEntry(this, directory, name, entry);
+  insert<T extends Entry>(directory: Entry, name: string, entry: T): Operation<T> {
+    return insertFatEntry(this, directory, name, entry);
   }
 
   inPlaceOf<T extends Entry>(target: Entry, entry: T): T {
@@ -126,7 +117,7 @@ export class FatLayout extends Layout {
     record.set(target.record.subarray(0, SHORT_NAME_LENGTH));
     record[AT_CASE] = target.record[AT_CASE];
     const { name, alias, directory, slot, end, id } = target;
-    return copyEntry<Entry>(entry, { record, name, alias, directory, slot, end, id }) as T;
+    return { ...entry, record, name, alias, directory, slot, end, id };
   }
 
   *update(entry: Entry): Operation {
@@ -135,20 +126,24 @@ export class FatLayout extends Layout {
     bytes.set(encodeRecord(this, entry), (entry.id % SLOTS_PER_BLOCK) * SLOT_SIZE);
   }
 
-  *remove(entry: Entry): Operation {
-    yield* removeFatEntry(this, entry);
+  remove(entry: Entry): Operation {
+    return removeFatEntry(this, entry);
   }
 
-  *grow(entry: Entry, clusters: number): Operation {
-    yield* growChain(this, entry, clusters);
+  grow(entry: Entry, clusters: number): Operation {
+    return this.allocator.grow(entry, clusters);
   }
 
-  *shrink(entry: Entry, clusters: number): Operation {
-    yield* shrinkChain(this, entry, clusters);
+  growDirectory(directory: Entry): Operation {
+    return this.allocator.growDirectory(directory);
+  }
+
+  shrink(entry: Entry, clusters: number): Operation {
+    return this.allocator.shrink(entry, clusters);
   }
 
   *initDirectory(entry: Entry, parent: Entry): Operation {
-    yield* growChain(this, entry, 1);
+    yield* this.grow(entry, 1);
     yield* clearCluster(this, entry.first);
     const bytes = yield* this.cache.edit(this.clusterBlock(entry.first));
     const record = new Uint8Array(encodeRecord(this, entry));
@@ -170,23 +165,17 @@ export class FatLayout extends Layout {
       encodeCluster(this, record, parent === this.root ? 0 : parent.first);
   }
 
-  *countFree(): Operation<number> {
-    if (this.freeCount === UNKNOWN || this.freeCount > this.table.clusterCount) {
-      this.freeCount = yield* countFreeClusters(this);
-      this.counted = true;
-      this.summaryChanged = true;
-    }
-    return this.freeCount;
+  countFree(): Operation<number> {
+    return this.allocator.countFree();
   }
 
   *saveSummary(): Operation {
-    if (!this.infoBlock || !this.summaryChanged) return;
-    // A small host would take minutes to count, and stores "unknown".
-    const free = LARGE_HOST && !this.unclean ? yield* this.countFree() : this.freeCount;
+    if (!this.infoBlock || !this.allocator.changed) return;
+    const free = this.unclean ? this.freeCount : yield* this.countFree();
     const info = yield* this.cache.edit(this.infoBlock);
     writeUint(info, AT_FREE_COUNT, 4, free >>> 0);
-    writeUint(info, AT_LAST_ALLOCATED, 4, this.lastAllocated || 0xffffffff);
-    this.summaryChanged = false;
+    writeUint(info, AT_LAST_ALLOCATED, 4, this.allocator.lastAllocated || 0xffffffff);
+    this.allocator.changed = false;
   }
 
   *markInUse(inUse: boolean): Operation {

@@ -1,7 +1,7 @@
 import type { BlockCache } from '../block/cache.ts';
 import { readUint } from '../io/bytes.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
+import type { LayoutOptions } from '../layout/layout.ts';
 import { type Geometry, parseGeometry } from './geometry.ts';
 import { AT_FREE_COUNT, AT_LAST_ALLOCATED, FatLayout } from './layout.ts';
 
@@ -14,12 +14,13 @@ export function* readGeometry(cache: BlockCache): Operation<Geometry> {
 }
 
 /** Opens the FAT volume that `cache` covers. Writes nothing. */
-export function* mountFat(cache: BlockCache, geometry: Geometry): Operation<FatLayout> {
-  const layout = new FatLayout(cache, geometry);
-  const disk = cache.disk;
-  disk.mirrorStart = geometry.fatStart;
-  disk.mirrorBlocks = geometry.fatBlocks;
-  disk.mirrors = geometry.mirrors;
+export function* mountFat(
+  cache: BlockCache,
+  geometry: Geometry,
+  options: LayoutOptions = {},
+): Operation<FatLayout> {
+  const layout = new FatLayout(cache, geometry, options);
+  cache.disk.mirror = { start: geometry.fatStart, blocks: geometry.fatBlocks, copies: geometry.mirrors };
 
   // Linux marks a volume in its boot sector, as we do; Windows and macOS clear the top bit of link 1.
   const marked = geometry.flagsOffset && (yield* cache.read(0))[geometry.flagsOffset] & 1;
@@ -36,8 +37,7 @@ export function* mountFat(cache: BlockCache, geometry: Geometry): Operation<FatL
   layout.infoBlock = geometry.infoBlock;
   const free = readUint(info, AT_FREE_COUNT, 4);
   const last = readUint(info, AT_LAST_ALLOCATED, 4);
-  // A small host cannot afford to count, so it keeps the stored count fresh and believes it.
-  if (free <= geometry.clusterCount && !(LARGE_HOST && layout.unclean)) layout.freeCount = free;
-  if (layout.table.contains(last)) layout.lastAllocated = last;
+  if (free <= geometry.clusterCount && !layout.unclean) layout.freeCount = free;
+  if (layout.table.contains(last)) layout.allocator.lastAllocated = last;
   return layout;
 }

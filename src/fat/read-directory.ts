@@ -1,7 +1,5 @@
 import { readUint } from '../io/bytes.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
-import { fromUnits } from '../io/text.ts';
 import {
   blankEntry,
   type Entry,
@@ -10,8 +8,8 @@ import {
   SLOTS_PER_BLOCK,
   VOLUME_LABEL,
 } from '../layout/entry.ts';
+import type { Layout } from '../layout/layout.ts';
 import { pathSafe } from '../layout/names.ts';
-import type { FatLayout } from './layout.ts';
 import { decodeShortName } from './short-name.ts';
 import {
   AT_ATTRIBUTES,
@@ -20,6 +18,7 @@ import {
   AT_CLUSTER_LOW,
   AT_SIZE,
   DELETED,
+  DOT,
   END_OF_DIRECTORY,
   LAST_PART,
   LONG_NAME,
@@ -30,26 +29,19 @@ import {
   unitOffset,
 } from './slots.ts';
 
-const DOT = 0x2e;
-
 /** The entry that a short slot describes, under its short name. */
-export function decodeRecord(layout: FatLayout, record: Uint8Array): Entry {
+export function decodeRecord(layout: Layout, record: Uint8Array): Entry {
   const entry = blankEntry(record[AT_ATTRIBUTES], record);
   const high = layout.table.bits === 32 ? readUint(record, AT_CLUSTER_HIGH, 2) & 0x0fff : 0;
   entry.first = high * 65536 + readUint(record, AT_CLUSTER_LOW, 2);
   entry.size = isDirectory(entry) ? 0 : readUint(record, AT_SIZE, 4);
   entry.clusters = layout.clustersFor(isDirectory(entry) ? MAX_DIRECTORY_SLOTS * SLOT_SIZE : entry.size);
-  entry.name = decodeShortName(record, layout.codePage);
-  if (LARGE_HOST) entry.name = pathSafe(entry.name);
+  entry.name = pathSafe(decodeShortName(record, layout.codePage));
   if (entry.attributes & VOLUME_LABEL || record[0] === DOT) entry.internal = true;
   return entry;
 }
 
-export function* readFatEntry(
-  layout: FatLayout,
-  directory: Entry,
-  from: number,
-): Operation<Entry | undefined> {
+export function* readFatEntry(layout: Layout, directory: Entry, from: number): Operation<Entry | undefined> {
   let block = 0;
   let bytes!: Uint8Array;
   // The long name so far: its units, its first slot, its checksum and the ordinal of its latest part.
@@ -60,7 +52,7 @@ export function* readFatEntry(
   for (let slot = from; ; slot++) {
     const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
     if (!block || !at) {
-      if (LARGE_HOST && !at) yield;
+      if (!at) yield;
       block = yield* layout.slotBlock(directory, slot);
       if (!block) return undefined;
       bytes = yield* layout.cache.read(block, layout.run);
@@ -93,8 +85,7 @@ export function* readFatEntry(
       if (ordinal === 1 && units.length && checksum === shortNameChecksum(entry.record)) {
         entry.slot = start;
         entry.alias = entry.name;
-        entry.name = fromUnits(units.reverse());
-        if (LARGE_HOST) entry.name = pathSafe(entry.name);
+        entry.name = pathSafe(String.fromCharCode(...units.reverse()));
       }
       return entry;
     }

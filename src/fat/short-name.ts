@@ -1,11 +1,10 @@
-import { LARGE_HOST } from '../io/host.ts';
 import { fromCodePage } from '../io/text.ts';
 import { AT_CASE, DELETED, LOWER_CASE_BASE, LOWER_CASE_EXTENSION, SHORT_NAME_LENGTH } from './slots.ts';
 
 const BASE_LENGTH = 8;
 const SPACE = 0x20;
-/** How many aliases are numbered before hashed ones are tried. Without an index, each costs a directory read. */
-const NUMBERED_ALIASES = LARGE_HOST ? 4 : 1;
+/** How many aliases are numbered before hashed ones are tried. */
+const NUMBERED_ALIASES = 4;
 
 function decodePart(
   record: Uint8Array,

@@ -2,6 +2,7 @@
 
 export const END_OF_DIRECTORY = 0x00;
 export const DELETED = 0xe5;
+export const DOT = 0x2e;
 export const SHORT_NAME_LENGTH = 11;
 
 export const AT_ATTRIBUTES = 11;

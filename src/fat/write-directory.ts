@@ -1,10 +1,8 @@
 import { writeUint } from '../io/bytes.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
-import { copyEntry, type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
+import { type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
+import type { Layout } from '../layout/layout.ts';
 import { checkName } from '../layout/names.ts';
-import { growDirectory } from './allocate.ts';
-import type { FatLayout } from './layout.ts';
 import { aliasFor, encodeShortName, fitsShortName, toShortName } from './short-name.ts';
 import {
   AT_ATTRIBUTES,
@@ -23,36 +21,36 @@ import {
 
 /** How many slots a name takes. */
 export function slotsFor(name: string): number {
-  const units = checkName(name);
-  return fitsShortName(name) ? 1 : 1 + Math.ceil(units.length / UNITS_PER_SLOT);
+  checkName(name);
+  return fitsShortName(name) ? 1 : 1 + Math.ceil(name.length / UNITS_PER_SLOT);
 }
 
 /** One slot's bytes, to change before the next use of the cache. */
-export function* editSlot(layout: FatLayout, directory: Entry, slot: number): Operation<Uint8Array> {
+export function* editSlot(layout: Layout, directory: Entry, slot: number): Operation<Uint8Array> {
   const block = yield* layout.slotBlock(directory, slot);
   const bytes = yield* layout.cache.edit(block);
   const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
   return bytes.subarray(at, at + SLOT_SIZE);
 }
 
-export function encodeCluster(layout: FatLayout, record: Uint8Array, cluster: number): void {
+export function encodeCluster(layout: Layout, record: Uint8Array, cluster: number): void {
   writeUint(record, AT_CLUSTER_LOW, 2, cluster);
   // FAT12 and FAT16 have other uses for the high word.
   if (layout.table.bits === 32) writeUint(record, AT_CLUSTER_HIGH, 2, cluster >>> 16);
 }
 
 /** Brings `entry.record` up to date, and returns it. */
-export function encodeRecord(layout: FatLayout, entry: Entry): Uint8Array {
-  const record = entry.record;
+export function encodeRecord(layout: Layout, entry: Entry): Uint8Array {
+  const { record } = entry;
   record[AT_ATTRIBUTES] = entry.attributes;
   encodeCluster(layout, record, entry.size || isDirectory(entry) ? entry.first : 0);
   writeUint(record, AT_SIZE, 4, entry.size);
   return record;
 }
 
-function encodeLongPart(slot: Uint8Array, units: number[], ordinal: number, checksum: number): void {
+function encodeLongPart(slot: Uint8Array, name: string, ordinal: number, checksum: number): void {
   slot.fill(0);
-  slot[0] = ordinal * UNITS_PER_SLOT >= units.length ? ordinal | LAST_PART : ordinal;
+  slot[0] = ordinal * UNITS_PER_SLOT >= name.length ? ordinal | LAST_PART : ordinal;
   slot[AT_ATTRIBUTES] = LONG_NAME;
   slot[AT_CHECKSUM] = checksum;
   for (let i = 0; i < UNITS_PER_SLOT; i++) {
@@ -61,19 +59,13 @@ function encodeLongPart(slot: Uint8Array, units: number[], ordinal: number, chec
       slot,
       unitOffset(i),
       2,
-      index < units.length ? units[index] : index > units.length ? 0xffff : 0,
+      index < name.length ? name.charCodeAt(index) : index > name.length ? 0xffff : 0,
     );
   }
 }
 
-/** Makes the slots from `slot` up to `end` exist, ready to be written. */
-function* reserveSlots(layout: FatLayout, directory: Entry, slot: number, end: number): Operation {
-  while (!(yield* layout.slotBlock(directory, end - 1))) yield* growDirectory(layout, directory);
-  if (LARGE_HOST) yield* moveEndMark(layout, directory, slot, end);
-}
-
 /** Some devices leave junk after a directory's end mark. Overwriting the mark must not bring it to life. */
-function* moveEndMark(layout: FatLayout, directory: Entry, from: number, end: number): Operation {
+function* moveEndMark(layout: Layout, directory: Entry, from: number, end: number): Operation {
   let ended = false;
   let cleared = false;
   for (let slot = from; slot <= end; slot++) {
@@ -91,19 +83,16 @@ function* moveEndMark(layout: FatLayout, directory: Entry, from: number, end: nu
 }
 
 export function* insertFatEntry<T extends Entry>(
-  layout: FatLayout,
+  layout: Layout,
   directory: Entry,
   name: string,
   source: T,
 ): Operation<T> {
-  const entry = copyEntry(source);
-  entry.slot = yield* layout.findRoom(directory, name);
-  entry.end = entry.slot + slotsFor(name);
-  entry.directory = directory;
-  entry.name = name;
-  entry.alias = undefined;
-  entry.record = new Uint8Array(source.record);
-  const last = entry.end - 1;
+  const first = yield* layout.findRoom(directory, name);
+  const end = first + slotsFor(name);
+  const last = end - 1;
+  const record = new Uint8Array(source.record);
+  const entry: T = { ...source, record, name, alias: undefined, directory, slot: first, end };
   if (last > entry.slot) {
     let alias = toShortName(name);
     for (let attempt = 1; attempt > 1 || alias !== name; attempt++) {
@@ -113,28 +102,28 @@ export function* insertFatEntry<T extends Entry>(
     entry.alias = alias.toUpperCase();
   }
   encodeShortName(entry.record, entry.alias || name);
-  yield* reserveSlots(layout, directory, entry.slot, entry.end);
+  while (!(yield* layout.slotBlock(directory, last))) yield* layout.growDirectory(directory);
+  yield* moveEndMark(layout, directory, first, end);
   entry.id = (yield* layout.slotBlock(directory, last)) * SLOTS_PER_BLOCK + (last % SLOTS_PER_BLOCK);
 
-  const units = checkName(name);
   const checksum = shortNameChecksum(entry.record);
   layout.unfinished++;
   for (let slot = entry.slot; slot < last; slot++) {
-    encodeLongPart(yield* editSlot(layout, directory, slot), units, last - slot, checksum);
+    encodeLongPart(yield* editSlot(layout, directory, slot), name, last - slot, checksum);
     // The short slot makes the file appear, so its whole long name is stored first.
     if (slot % SLOTS_PER_BLOCK === SLOTS_PER_BLOCK - 1) yield* layout.cache.flush();
   }
   (yield* editSlot(layout, directory, last)).set(encodeRecord(layout, entry));
   layout.unfinished--;
-  if (LARGE_HOST) layout.search.added?.(entry);
+  layout.search.added(entry);
   return entry;
 }
 
 /** Goes from the short slot back, so that the file never shows under its alias. */
-export function* removeFatEntry(layout: FatLayout, entry: Entry): Operation {
+export function* removeFatEntry(layout: Layout, entry: Entry): Operation {
   for (let slot = entry.end - 1; slot >= entry.slot; slot--) {
     (yield* editSlot(layout, entry.directory as Entry, slot))[0] = DELETED;
-    if (LARGE_HOST && slot === entry.end - 1) layout.search.removed?.(entry);
+    if (slot === entry.end - 1) layout.search.removed(entry);
     if (slot > entry.slot && slot % SLOTS_PER_BLOCK === 0) yield* layout.cache.flush();
   }
 }

@@ -1,4 +1,4 @@
-import { LARGE_HOST } from './host.ts';
+import type { Operation } from './operation.ts';
 
 /** Every error that the package throws has this shape. */
 export interface SdError extends Error {
@@ -6,12 +6,9 @@ export interface SdError extends Error {
   path?: string;
 }
 
-/** `what` says what happened and `advice` what to try. The Espruino build has no room for the advice. */
+/** `what` says what happened and `advice` what to try. */
 export function sdError(code: string, what: string, advice?: string): SdError {
-  const error = new Error(`${code}: ${what}`) as SdError;
-  if (LARGE_HOST && advice) error.message += `; ${advice}`;
-  error.code = code;
-  return error;
+  return Object.assign(new Error(`${code}: ${what}${advice ? `; ${advice}` : ''}`), { code });
 }
 
 export function corrupt(what: string): SdError {
@@ -20,6 +17,16 @@ export function corrupt(what: string): SdError {
 
 export function hasCode(error: unknown, code: string): boolean {
   return (error as SdError | undefined)?.code === code;
+}
+
+/** What the operation returns, or undefined if it meets damage. */
+export function* unlessDamaged<T>(start: () => Operation<T>): Operation<T | undefined> {
+  try {
+    return yield* start();
+  } catch (error) {
+    if (hasCode(error, 'EUCLEAN')) return undefined;
+    throw error;
+  }
 }
 
 /** A user's device may throw anything, and our callers are promised a code. */

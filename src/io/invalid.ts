@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { type SdError, sdError } from './errors.ts';
 
-/** The error for a bad option or argument. Node only. */
+/** The error for a bad option or argument. */
 export function invalid(name: string, wanted: string, value: unknown): SdError {
   const shown = inspect(value, { depth: -1, maxStringLength: 40, breakLength: Number.POSITIVE_INFINITY });
   return sdError('EINVAL', `${name} must be ${wanted}, not ${shown}`);

@@ -1,19 +1,6 @@
-// Everything the core needs to know about strings. The Espruino build, where a string is bytes, swaps in a twin.
 import iconv from 'iconv-lite';
 
 const ASCII = /^[\0-\x7f]*$/;
-
-/** The UTF-16 units of a name. */
-export function toUnits(name: string): number[] {
-  const units: number[] = [];
-  for (let i = 0; i < name.length; i++) units.push(name.charCodeAt(i));
-  return units;
-}
-
-/** The name made of at most 260 UTF-16 units. */
-export function fromUnits(units: number[]): string {
-  return String.fromCharCode.apply(null, units);
-}
 
 /** A key that is equal for names which differ only in case, or in how their accents are composed. */
 export function foldCase(name: string): string {
@@ -29,11 +16,6 @@ export function foldCase(name: string): string {
 
 /** The text of a short name's bytes. */
 export function fromCodePage(bytes: number[], codePage: number): string {
-  const text = fromUnits(bytes);
+  const text = String.fromCharCode(...bytes);
   return ASCII.test(text) ? text : iconv.decode(Buffer.from(bytes), `cp${codePage}`);
-}
-
-/** File content as bytes. On Node the facades have converted strings already. */
-export function toBytes(data: Uint8Array | string): Uint8Array {
-  return typeof data === 'string' ? Buffer.from(data) : data;
 }

@@ -45,10 +45,10 @@ export class DirectoryIndex {
   }
 
   /** `place` moves a start on to where the format allows it. */
-  findGap(count: number, place = (slot: number, _count: number): number => slot): number {
-    let start = place(this.#gapHints[count] ?? 0, count);
+  findGap(count: number, place: (slot: number) => number): number {
+    let start = place(this.#gapHints[count] ?? 0);
     for (let at = start; at < start + count && at < this.#taken.length * 8; at++) {
-      if (at >= start && this.#taken[at >> 3] & (1 << (at & 7))) start = place(at + 1, count);
+      if (at >= start && this.#taken[at >> 3] & (1 << (at & 7))) start = place(at + 1);
     }
     this.#gapHints[count] = start;
     return start;

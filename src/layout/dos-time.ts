@@ -1,5 +1,3 @@
-import { LARGE_HOST } from '../io/host.ts';
-
 const FIRST_YEAR = 1980;
 const LAST_YEAR = 2107;
 const EARLIEST = 0x00210000;
@@ -8,7 +6,7 @@ const LATEST = 0xff9fbf7d;
 /** A moment as a 32-bit DOS date and time, in steps of two seconds, held to the years that those cover. */
 export function toDosTime(ms: number, utc: boolean): number {
   const date = new Date(ms);
-  if (LARGE_HOST && utc) {
+  if (utc) {
     const day = date.getUTCMonth() * 32 + date.getUTCDate();
     return pack(date.getUTCFullYear(), day, date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds());
   }
@@ -35,10 +33,10 @@ export function fromDosTime(stamp: number, utc: boolean): number {
   const hour = (stamp >>> 11) & 31;
   const minute = (stamp >>> 5) & 63;
   const second = (stamp & 31) * 2;
-  const overflows = LARGE_HOST && day > 28 && Date.UTC(year, month, day) >= Date.UTC(year, month + 1);
+  const overflows = day > 28 && Date.UTC(year, month, day) >= Date.UTC(year, month + 1);
   if (month < 0 || month > 11 || !day || overflows || hour > 23 || minute > 59 || second > 59) {
     return fromDosTime(EARLIEST, utc);
   }
-  if (LARGE_HOST && utc) return Date.UTC(year, month, day, hour, minute, second);
+  if (utc) return Date.UTC(year, month, day, hour, minute, second);
   return new Date(year, month, day, hour, minute, second).getTime();
 }

@@ -54,8 +54,3 @@ export function blankEntry(attributes: number, record: Uint8Array): Entry {
 export function isDirectory(entry: Entry): boolean {
   return (entry.attributes & DIRECTORY) > 0;
 }
-
-/** A copy of `entry` with some fields changed. It shares `record`, unless that is one of them. */
-export function copyEntry<T extends Entry>(entry: T, changes?: Partial<T>): T {
-  return Object.assign({}, entry, changes || {});
-}

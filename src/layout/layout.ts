@@ -4,7 +4,7 @@ import { type SdError, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { foldCase } from '../io/text.ts';
 import { Chains } from './chains.ts';
-import type { Entry } from './entry.ts';
+import { type Entry, SLOTS_PER_BLOCK } from './entry.ts';
 import { trimName } from './names.ts';
 import { DirectorySearch } from './search.ts';
 import { type AllocationTable, FIRST_CLUSTER } from './table.ts';
@@ -26,6 +26,17 @@ export function directoryFull(): SdError {
   return sdError('ENOSPC', 'the directory is full', 'use a subdirectory, or shorter names');
 }
 
+export interface LayoutOptions {
+  /** Times are stored as UTC, not local time. */
+  utc?: boolean;
+  /** The code page of FAT's short names and label. */
+  codePage?: number;
+  /** Memory for the maps of chains. */
+  extentBytes?: number;
+  /** Memory for the indexes of directories. Whoever edits slots directly needs it to be 0, the default. */
+  indexBytes?: number;
+}
+
 /**
  * An on-disk format, as the volume layer sees it.
  *
@@ -38,32 +49,33 @@ export abstract class Layout {
   abstract readonly root: Entry;
   abstract readonly maxFileSize: number;
   /** Whether a file can end in bytes that were never written: see `Entry.unwritten`. */
-  declare readonly sparse?: boolean;
+  abstract readonly sparse: boolean;
   readonly cache: BlockCache;
   readonly table: AllocationTable;
   readonly dataStart: number;
   readonly clusterBlocks: number;
-  /** A large host replaces these two with ones that remember. */
-  chains: Chains;
+  readonly chains: Chains;
   search: DirectorySearch;
-  /** Times are stored as UTC, not local time. */
-  utc = false;
+  readonly utc: boolean;
+  readonly codePage: number;
   /** The volume was not closed when it was last written. */
   unclean = false;
   /** Free clusters, or UNKNOWN. */
   freeCount: number = UNKNOWN;
-  /** Raised around steps that leave litter if they fail half way. Above zero, the volume stays marked in use. */
+  /** Raised around steps that leave lost clusters or stray slots if they fail half way. Above zero, the volume stays marked in use. */
   unfinished = 0;
   /** How many consecutive blocks start at the one that `locate` last returned. */
   run = 0;
 
-  constructor(table: AllocationTable, dataStart: number, clusterBlocks: number) {
+  constructor(table: AllocationTable, dataStart: number, clusterBlocks: number, options: LayoutOptions) {
     this.cache = table.cache;
     this.table = table;
     this.dataStart = dataStart;
     this.clusterBlocks = clusterBlocks;
-    this.chains = new Chains(table);
-    this.search = new DirectorySearch(this);
+    this.chains = new Chains(table, options.extentBytes ?? 1 << 18);
+    this.search = new DirectorySearch(this, options.indexBytes ?? 0);
+    this.utc = options.utc ?? false;
+    this.codePage = options.codePage ?? 437;
   }
 
   clustersFor(bytes: number): number {
@@ -86,13 +98,27 @@ export abstract class Layout {
     return cluster && this.clusterBlock(cluster) + within;
   }
 
+  /** The block that holds a directory's slot, or 0 past its end. Sets `run` as `locate` does. */
+  slotBlock(directory: Entry, slot: number): Operation<number> {
+    return this.locate(directory, Math.floor(slot / SLOTS_PER_BLOCK), 1);
+  }
+
+  /** The first entry of a directory, internal ones included, for which `test` is true. */
+  *findEntry(directory: Entry, test: (entry: Entry) => unknown): Operation<Entry | undefined> {
+    let entry = yield* this.readEntry(directory, 0);
+    while (entry && !test(entry)) entry = yield* this.readEntry(directory, entry.end);
+    return entry;
+  }
+
   /** Names with equal keys name the same file. */
   nameKey(name: string): string {
     return foldCase(trimName(name));
   }
 
-  /** For a format that cannot use every gap from its start: where `count` slots go in one that starts at `slot`. */
-  declare readonly placeInGap?: (slot: number, count: number) => number;
+  /** Where `count` slots go in a gap that starts at `slot`. */
+  placeInGap(slot: number, _count: number): number {
+    return slot;
+  }
 
   /** An entry with no name, clusters or times. */
   abstract newEntry(attributes: number): Entry;
@@ -100,7 +126,7 @@ export abstract class Layout {
   /** Changes `entry.record` only; `update` stores it. */
   abstract setTime(entry: Entry, field: TimeField, ms: number): void;
 
-  /** The first whole entry that starts at or after `slot`. On a large host it yields for each new block. */
+  /** The first whole entry that starts at or after `slot`. It yields for each new block. */
   abstract readEntry(directory: Entry, slot: number): Operation<Entry | undefined>;
   /** The slot where `insert` would put this name. Writes nothing; fails for a bad name or a full directory. */
   abstract findRoom(directory: Entry, name: string): Operation<number>;
@@ -118,6 +144,8 @@ export abstract class Layout {
 
   /** Lengthens the chain to `clusters`. On ENOSPC the entry owns what it got; `shrink` gives that back. */
   abstract grow(entry: Entry, clusters: number): Operation;
+  /** Adds an empty cluster to a directory, and flushes. */
+  abstract growDirectory(directory: Entry): Operation;
   /** Frees all but `clusters`. The stored entry no longer needs the rest. A broken chain is freed as far as it goes. */
   abstract shrink(entry: Entry, clusters: number): Operation;
   /** Gives a new, unlisted directory its first cluster, emptied. */
@@ -132,7 +160,7 @@ export abstract class Layout {
   abstract markInUse(inUse: boolean): Operation;
 }
 
-/** A format's label, which only a large host reads. */
+/** A format's label. */
 export interface LabelStore {
   read(): Operation<string>;
   /** Fails for a label that the format cannot hold. */
@@ -141,7 +169,7 @@ export interface LabelStore {
   write(label: string): Operation;
 }
 
-/** What a format gives a large host's `mount`. */
+/** What a format gives `mountVolume`. */
 export interface MountedLayout {
   layout: Layout;
   labels: LabelStore;

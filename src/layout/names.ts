@@ -1,5 +1,4 @@
 import { sdError } from '../io/errors.ts';
-import { toUnits } from '../io/text.ts';
 
 export const MAX_NAME_UNITS = 255;
 
@@ -10,17 +9,15 @@ export function trimName(name: string): string {
   return name.slice(0, end);
 }
 
-/** The UTF-16 units of a name that FAT and exFAT can hold. */
-export function checkName(name: string): number[] {
-  const units = toUnits(name);
-  if (units.length > MAX_NAME_UNITS) throw sdError('ENAMETOOLONG', 'a name has over 255 characters');
+/** Fails for a name that FAT and exFAT cannot hold. */
+export function checkName(name: string): void {
+  if (name.length > MAX_NAME_UNITS) throw sdError('ENAMETOOLONG', 'a name has over 255 characters');
   if (!name) throw sdError('EINVAL', 'a name has only dots and spaces');
   for (const letter of name) {
     if (letter < ' ' || '"*:<>?|'.includes(letter)) {
       throw sdError('EINVAL', `a FAT name cannot hold ${JSON.stringify(letter)}`, 'choose another name');
     }
   }
-  return units;
 }
 
 /** A name read from a damaged or hostile volume, changed if a path with it would lead to some other file. */

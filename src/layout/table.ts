@@ -13,23 +13,35 @@ export class AllocationTable {
   readonly bits: number;
   /** The link that ends a chain, and the mask of a link's bits. The seven values below it end a chain too. */
   readonly endMark: number;
+  /** The link of a cluster that must not be used. */
+  readonly badMark: number;
   readonly clusterCount: number;
+  /** One past the last cluster. */
+  readonly limit: number;
 
   constructor(cache: BlockCache, start: number, bits: number, endMark: number, clusterCount: number) {
     this.cache = cache;
     this.start = start;
     this.bits = bits;
     this.endMark = endMark;
+    this.badMark = endMark - 8;
     this.clusterCount = clusterCount;
+    this.limit = clusterCount + FIRST_CLUSTER;
   }
 
   contains(cluster: number): boolean {
-    return cluster >= FIRST_CLUSTER && cluster < this.clusterCount + FIRST_CLUSTER;
+    return cluster >= FIRST_CLUSTER && cluster < this.limit;
   }
 
-  /** The block that holds the start of a cluster's link; for `cluster + 0.9`, its end. */
+  /** The block that holds the start of a cluster's link. */
   blockOf(cluster: number): number {
     return this.start + Math.floor((cluster * this.bits) / (8 * BLOCK_SIZE));
+  }
+
+  /** Whether one block write stores the whole of both clusters' links. */
+  inOneBlock(a: number, b: number): boolean {
+    const lastBit = (Math.max(a, b) + 1) * this.bits - 1;
+    return this.blockOf(Math.min(a, b)) === this.start + Math.floor(lastBit / (8 * BLOCK_SIZE));
   }
 
   *link(cluster: number): Operation<number> {
@@ -40,6 +52,28 @@ export class AllocationTable {
     const low = bytes[offset];
     if (offset === BLOCK_SIZE - 1) bytes = yield* this.cache.read(block + 1);
     return ((low | (bytes[(offset + 1) % BLOCK_SIZE] << 8)) >> (cluster & 1 ? 4 : 0)) & 0xfff;
+  }
+
+  /**
+   * Returns the first cluster from `from` up to `to` for which `stopAt` is true, or else `to`. It takes a block
+   * of links at a time, where `link` takes an operation for each.
+   */
+  *scan(from: number, to: number, stopAt: (link: number, cluster: number) => boolean): Operation<number> {
+    const { bits, endMark } = this;
+    let cluster = from;
+    for (; bits === 12 && cluster < to; cluster++)
+      if (stopAt(yield* this.link(cluster), cluster)) return cluster;
+    const width = bits / 8;
+    while (cluster < to) {
+      if (cluster > from) yield;
+      const block = this.blockOf(cluster);
+      const bytes = yield* this.cache.read(block, this.blockOf(this.clusterCount) - block + 1);
+      for (let at = (cluster * width) % BLOCK_SIZE; at < BLOCK_SIZE && cluster < to; at += width, cluster++) {
+        const high = bits === 32 ? (bytes[at + 2] << 16) | (bytes[at + 3] << 24) : 0;
+        if (stopAt(((high | (bytes[at + 1] << 8) | bytes[at]) & endMark) >>> 0, cluster)) return cluster;
+      }
+    }
+    return to;
   }
 
   /** Keeps the bits that are not the link's: FAT32's top four, and the neighbour's half of a FAT12 byte. */

@@ -1,12 +1,11 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import { corrupt, hasCode, sdError } from '../io/errors.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
 import type { Entry } from '../layout/entry.ts';
 import { type Layout, volumeFull } from '../layout/layout.ts';
 
-const READ_AHEAD_BLOCKS = LARGE_HOST ? 256 : 1;
-const ZERO_RUN_BYTES = LARGE_HOST ? 1 << 18 : 64;
+const READ_AHEAD_BLOCKS = 256;
+const ZERO_RUN_BYTES = 1 << 18;
 /** What one device call may move, which bounds how long it holds up the event loop. */
 const LONGEST_RUN_BLOCKS = 2048;
 const LARGEST_BUFFER = 0x7fffffff;
@@ -21,7 +20,7 @@ function* transfer(
   writing: boolean,
 ): Operation {
   for (let done = 0; done < bytes.length; ) {
-    if (LARGE_HOST && done) yield;
+    if (done) yield;
     const offset = (position + done) % BLOCK_SIZE;
     const index = (position + done - offset) / BLOCK_SIZE;
     const wanted = Math.min(Math.ceil((offset + bytes.length - done) / BLOCK_SIZE), LONGEST_RUN_BLOCKS);
@@ -30,15 +29,14 @@ function* transfer(
     const end = Math.min(bytes.length, done + Math.min(layout.run, wanted) * BLOCK_SIZE - offset);
     const part = end - done < bytes.length ? bytes.subarray(done, end) : bytes;
     const ahead = Math.min(layout.run, Math.ceil(written / BLOCK_SIZE) - index);
-    const count = writing
+    done += writing
       ? yield* layout.cache.writeData(block, offset, part, position + end >= written)
       : yield* layout.cache.readData(block, offset, part, ahead);
-    done += count;
   }
 }
 
-function writtenBytes(entry: Entry): number {
-  return LARGE_HOST ? entry.size - (entry.unwritten ?? 0) : entry.size;
+export function writtenBytes(entry: Entry): number {
+  return entry.size - (entry.unwritten ?? 0);
 }
 
 /** Returns how many bytes there were to read. */
@@ -50,33 +48,22 @@ export function* readContent(
 ): Operation<number> {
   const written = writtenBytes(entry);
   const stored = Math.max(0, Math.min(into.length, written - position));
-  if (stored) {
-    yield* transfer(
-      layout,
-      entry,
-      position,
-      stored < into.length ? into.subarray(0, stored) : into,
-      written,
-      false,
-    );
-  }
-  if (!(LARGE_HOST && entry.unwritten)) return stored;
+  yield* transfer(layout, entry, position, into.subarray(0, stored), written, false);
+  if (!entry.unwritten) return stored;
   const count = Math.max(0, Math.min(into.length, entry.size - position));
   into.fill(0, stored, count);
   return count;
 }
 
 export function* readToEnd(layout: Layout, entry: Entry, position: number): Operation<Uint8Array> {
-  if (LARGE_HOST) {
-    const owned = layout.clustersFor(entry.size);
-    if (owned > layout.table.clusterCount) throw corrupt('a file is larger than the volume');
-    if (entry.size - position > LARGEST_BUFFER) {
-      throw sdError('ERR_FS_FILE_TOO_LARGE', 'the file is over 2 GiB', 'read it in parts');
-    }
-    // A damaged size must not cost more memory than the clusters behind it could fill.
-    if (owned && !(yield* layout.locate(entry, (owned - 1) * layout.clusterBlocks, 1))) {
-      throw corrupt('a chain is too short');
-    }
+  const owned = layout.clustersFor(entry.size);
+  if (owned > layout.table.clusterCount) throw corrupt('a file is larger than the volume');
+  if (entry.size - position > LARGEST_BUFFER) {
+    throw sdError('ERR_FS_FILE_TOO_LARGE', 'the file is over 2 GiB', 'read it in parts');
+  }
+  // A damaged size must not cost more memory than the clusters behind it could fill.
+  if (owned && !(yield* layout.locate(entry, (owned - 1) * layout.clusterBlocks, 1))) {
+    throw corrupt('a chain is too short');
   }
   const bytes = new Uint8Array(Math.max(0, entry.size - position));
   yield* readContent(layout, entry, position, bytes);
@@ -106,31 +93,24 @@ export function* writeContent(layout: Layout, entry: Entry, position: number, da
   if (position > written) {
     const zeros = new Uint8Array(Math.min(ZERO_RUN_BYTES, position - written));
     for (let at = written; at < position; at += zeros.length) {
-      if (LARGE_HOST) yield;
-      yield* transfer(
-        layout,
-        entry,
-        at,
-        zeros.subarray(0, Math.min(zeros.length, position - at)),
-        written,
-        true,
-      );
+      yield;
+      yield* transfer(layout, entry, at, zeros.subarray(0, position - at), written, true);
     }
   }
   yield* transfer(layout, entry, position, data, written, true);
   entry.size = Math.max(entry.size, end);
-  if (LARGE_HOST && entry.unwritten) entry.unwritten = entry.size - Math.max(written, end);
+  if (entry.unwritten) entry.unwritten = entry.size - Math.max(written, end);
 }
 
 /** Sets the size. Clusters that are no longer needed stay until the new size is on the card. */
 export function* resizeContent(layout: Layout, entry: Entry, size: number): Operation {
-  if (size > entry.size && !(LARGE_HOST && layout.sparse)) {
+  if (size > entry.size && !layout.sparse) {
     return yield* writeContent(layout, entry, size, new Uint8Array(0));
   }
-  if (LARGE_HOST) yield* reserve(layout, entry, size);
+  yield* reserve(layout, entry, size);
   if (size && !(yield* layout.locate(entry, Math.ceil(size / BLOCK_SIZE) - 1, 1))) {
     throw corrupt('a chain is too short');
   }
-  if (LARGE_HOST && layout.sparse) entry.unwritten = Math.max(0, size - writtenBytes(entry));
+  if (layout.sparse) entry.unwritten = Math.max(0, size - writtenBytes(entry));
   entry.size = size;
 }

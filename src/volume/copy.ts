@@ -1,16 +1,16 @@
 import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, type Entry } from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
-import { readContent, reserve, resizeContent, writeContent } from './content.ts';
+import { readContent, reserve, resizeContent, writeContent, writtenBytes } from './content.ts';
+import { create, withContentOf } from './create.ts';
 import type { Place } from './paths.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
-import { store, withContentOf } from './store.ts';
 
 const COPY_BYTES = 1 << 18;
 
 export function* copyContent(layout: Layout, source: Entry, draft: Entry): Operation {
   yield* reserve(layout, draft, source.size);
-  const written = source.size - (source.unwritten ?? 0);
+  const written = writtenBytes(source);
   const buffer = new Uint8Array(Math.min(COPY_BYTES, written));
   for (let at = 0; at < written; at += buffer.length) {
     const part = buffer.subarray(0, written - at);
@@ -27,8 +27,8 @@ export function* unshare(
   entry: LiveEntry,
   keepContent: boolean,
 ): Operation {
-  const { first, handles } = entry;
-  const extra = state.extraNames?.get(first);
+  const { first } = entry;
+  const extra = state.extraNames.get(first);
   if (!extra) return;
   let copied: Entry | undefined;
   function* fill(draft: Entry): Operation {
@@ -36,11 +36,11 @@ export function* unshare(
     copied = withContentOf(entry, draft);
   }
   try {
-    const own = yield* store(state, { ...place, entry: { ...entry, handles: 0 } }, ARCHIVE, fill);
-    Object.assign(entry, own, { handles });
+    // The copy of the entry is not open, so it can be replaced.
+    Object.assign(entry, yield* create(state, { ...place, entry: { ...entry } }, ARCHIVE, fill));
   } catch (error) {
     // Once the name leads to the copy, if only in the cache, so must the handles that are open on it.
-    if (state.extraNames?.get(first) !== extra) Object.assign(entry, copied);
+    if (state.extraNames.get(first) !== extra) Object.assign(entry, copied);
     throw error;
   }
 }

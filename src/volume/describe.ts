@@ -1,5 +1,4 @@
 import { BLOCK_SIZE } from '../block/device.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import { isDirectory } from '../layout/entry.ts';
 import { ACCESSED, CREATED, MODIFIED } from '../layout/layout.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
@@ -10,10 +9,6 @@ export interface EntryInfo {
   /** The DOS attribute bits. */
   attributes: number;
   mtimeMs: number;
-}
-
-/** What `describe` gives on a large host. */
-export interface FullEntryInfo extends EntryInfo {
   atimeMs: number;
   birthtimeMs: number;
   id: number;
@@ -21,22 +16,20 @@ export interface FullEntryInfo extends EntryInfo {
   allocatedBytes: number;
 }
 
-export function describe(state: VolumeState, entry: LiveEntry): FullEntryInfo {
-  const layout = state.layout;
+export function describe(state: VolumeState, entry: LiveEntry): EntryInfo {
+  const { layout } = state;
   const dir = isDirectory(entry);
-  state.stamp(entry);
-  const info = {
+  state.applyWriteTime(entry);
+  const clusterBytes = layout.clusterBlocks * BLOCK_SIZE;
+  return {
     size: dir ? 0 : entry.size,
     dir,
     attributes: entry.attributes,
     mtimeMs: layout.getTime(entry, MODIFIED),
-  } as FullEntryInfo;
-  if (LARGE_HOST) {
-    info.atimeMs = layout.getTime(entry, ACCESSED);
-    info.birthtimeMs = layout.getTime(entry, CREATED);
-    info.id = entry.id;
-    info.clusterBytes = layout.clusterBlocks * BLOCK_SIZE;
-    info.allocatedBytes = dir ? 0 : entry.clusters * info.clusterBytes;
-  }
-  return info;
+    atimeMs: layout.getTime(entry, ACCESSED),
+    birthtimeMs: layout.getTime(entry, CREATED),
+    id: entry.id,
+    clusterBytes,
+    allocatedBytes: dir ? 0 : entry.clusters * clusterBytes,
+  };
 }

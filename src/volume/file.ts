@@ -1,13 +1,11 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import { sdError } from '../io/errors.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
-import { toBytes } from '../io/text.ts';
 import { isDirectory } from '../layout/entry.ts';
 import { readContent, readToEnd, reserve, resizeContent, writeContent } from './content.ts';
-import { describe, type FullEntryInfo } from './describe.ts';
+import { describe, type EntryInfo } from './describe.ts';
 import { APPEND, READ, SYNC, WRITE } from './flags.ts';
-import { refusal } from './refusals.ts';
+import { pathError } from './path-error.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 
 function checkOffset(offset: number): number {
@@ -29,18 +27,18 @@ export class File {
     this.entry = entry;
     this.path = path;
     this.mode = mode;
-    entry.handles = (entry.handles || 0) + 1;
-    state.hold(entry);
+    state.track(entry, 1);
   }
 
   /** Starts an operation that needs `access`: READ, WRITE, or 0 for neither. */
   *enter(access: number): Operation {
-    const state = this.state;
+    const { state } = this;
     if (this.closed || state.closed) throw sdError('EBADF', 'the file is closed');
     if (access & ~this.mode) throw sdError('EBADF', `not open for ${access & READ ? 'reading' : 'writing'}`);
-    if (access && isDirectory(this.entry)) throw refusal('EISDIR', this.path);
-    if (LARGE_HOST && state.card?.inDoubt) yield* state.card.confirm();
-    if (state.unlisting) yield* state.settle();
+    if (access && isDirectory(this.entry)) throw pathError('EISDIR', this.path);
+    const { media } = state.layout.cache.disk;
+    if (media?.mayHaveChanged) yield* media.confirm();
+    if (state.pendingRemoval) yield* state.flushPending();
     if (access === WRITE) yield* state.beginChange();
   }
 
@@ -57,14 +55,13 @@ export class File {
     return count;
   }
 
-  *write(data: Uint8Array | string, position?: number): Operation<number> {
+  *write(bytes: Uint8Array, position?: number): Operation<number> {
     yield* this.enter(WRITE);
-    const bytes = toBytes(data);
-    const entry = this.entry;
+    const { entry } = this;
     const at = this.mode & APPEND ? entry.size : checkOffset(position ?? this.position);
     if (!bytes.length) return 0;
     // A write that fails half way may have changed cached blocks, which a sync must then store.
-    this.state.touch(entry);
+    this.state.markWritten(entry);
     yield* writeContent(this.state.layout, entry, at, bytes);
     if (position === undefined) this.position = at + bytes.length;
     if (this.mode & SYNC) yield* this.state.commit(entry);
@@ -79,18 +76,18 @@ export class File {
     return bytes;
   }
 
-  *stat(): Operation<FullEntryInfo> {
+  *stat(): Operation<EntryInfo> {
     yield* this.enter(0);
     return describe(this.state, this.entry);
   }
 
   /** Also gives up clusters that `preallocate` set aside. */
-  *truncate(size?: number): Operation {
+  *truncate(size = 0): Operation {
     yield* this.enter(0);
     if (!(this.mode & WRITE)) throw sdError('EINVAL', 'not open for writing');
     yield* this.state.beginChange();
-    yield* resizeContent(this.state.layout, this.entry, checkOffset(size || 0));
-    this.state.touch(this.entry);
+    yield* resizeContent(this.state.layout, this.entry, checkOffset(size));
+    this.state.markWritten(this.entry);
     yield* this.state.trim(this.entry);
   }
 
@@ -101,20 +98,26 @@ export class File {
     yield* reserve(layout, this.entry, checkOffset(size));
     yield* layout.cache.flush();
     // Maps the chain now, so that later writes need not even read the table.
-    if (LARGE_HOST && size) yield* layout.locate(this.entry, Math.ceil(size / BLOCK_SIZE) - 1, 1);
+    if (size) yield* layout.locate(this.entry, Math.ceil(size / BLOCK_SIZE) - 1, 1);
   }
 
   *sync(): Operation {
     yield* this.enter(0);
-    if (LARGE_HOST && !this.entry.changed && this.state.card) yield* this.state.card.confirm();
+    const { media } = this.state.layout.cache.disk;
+    if (media && !this.entry.changed) yield* media.confirm();
     yield* this.state.commit(this.entry);
   }
 
-  /** The file is closed even if this fails. Its data stays owed to the card, and calling this again tries again. */
-  *close(): Operation {
-    if (!this.closed && !this.state.closed) (this.entry.handles as number)--;
+  /** Closes the file with no I/O. The volume's next change stores what is left. */
+  detach(): void {
+    if (!this.closed && !this.state.closed) this.state.track(this.entry, -1);
     this.closed = true;
-    if (this.state.unlisting) yield* this.state.settle();
+  }
+
+  /** The file is closed even if this fails. Its data stays in the cache, and the next `sync` or `close` tries again. */
+  *close(): Operation {
+    this.detach();
+    if (this.state.pendingRemoval) yield* this.state.flushPending();
     yield* this.state.release(this.entry);
   }
 }

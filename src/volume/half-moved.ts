@@ -1,31 +1,26 @@
-import { hasCode } from '../io/errors.ts';
+import { unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { type Entry, isDirectory, SLOTS_PER_BLOCK } from '../layout/entry.ts';
-import { isLeaving, looksMoved } from './move.ts';
+import { hasMoveMark, looksMoved } from './move-mark.ts';
 import { nextChild } from './paths.ts';
 import type { VolumeState } from './state.ts';
 
-function* readableChild(state: VolumeState, directory: Entry, slot: number): Operation<Entry | undefined> {
-  try {
-    return yield* nextChild(state, directory, slot);
-  } catch (error) {
-    if (hasCode(error, 'EUCLEAN')) return undefined;
-    throw error;
-  }
+function readableChild(state: VolumeState, directory: Entry, slot: number): Operation<Entry | undefined> {
+  return unlessDamaged(() => nextChild(state, directory, slot));
 }
 
 /** The ids of files that are the old half of a move which only changed how their name is spelt. */
 function* findRespelt(state: VolumeState, directory: Entry): Operation<Set<number>> {
   const { layout } = state;
-  const leaving = new Map<string, Entry>();
+  const marked = new Map<string, Entry>();
   const ids = new Set<number>();
   for (const collecting of [true, false]) {
     let child = yield* readableChild(state, directory, 0);
     for (; child; child = yield* readableChild(state, directory, child.end)) {
-      if (isDirectory(child) || isLeaving(layout, child) !== collecting) continue;
+      if (isDirectory(child) || hasMoveMark(layout, child) !== collecting) continue;
       const key = layout.nameKey(child.name);
-      const old = leaving.get(key);
-      if (collecting) leaving.set(key, child);
+      const old = marked.get(key);
+      if (collecting) marked.set(key, child);
       else if (old && looksMoved(layout, old, child)) ids.add(old.id);
     }
   }
@@ -40,10 +35,9 @@ function* findRespelt(state: VolumeState, directory: Entry): Operation<Set<numbe
  * names differ only in case, which a PC could not tell apart.
  */
 export function* secureHalfMoved(state: VolumeState): Operation {
-  const { layout } = state;
-  const claimed = new Uint8Array(Math.ceil((layout.table.clusterCount + 2) / 8));
+  const { layout, extraNames } = state;
+  const claimed = new Uint8Array(Math.ceil(layout.table.limit / 8));
   const directories = new Map([[layout.root.first, layout.root]]);
-  const extraNames = new Map<number, number>();
   const readers = new Map<number, Entry>();
   for (const directory of directories.values()) {
     let respelt: Set<number> | undefined;
@@ -53,23 +47,23 @@ export function* secureHalfMoved(state: VolumeState): Operation {
       const block = Math.floor(child.id / SLOTS_PER_BLOCK);
       if ((readers.get(block) ?? directory) !== directory) break;
       readers.set(block, directory);
-      if (!respelt && isLeaving(layout, child)) respelt = yield* findRespelt(state, directory);
+      if (!respelt && hasMoveMark(layout, child)) respelt = yield* findRespelt(state, directory);
       if (respelt?.has(child.id)) {
         yield* state.beginChange();
-        state.unlisting = child;
-        yield* state.settle();
+        state.pendingRemoval = { entry: child };
+        yield* state.flushPending();
         continue;
       }
       const { first } = child;
       if (!child.clusters || !layout.table.contains(first)) continue;
       const twin = isDirectory(child) ? directories.get(first) : undefined;
       if (twin && looksMoved(layout, twin, child)) {
-        const keepChild = isLeaving(layout, twin) && !isLeaving(layout, child);
+        const keepChild = hasMoveMark(layout, twin) && !hasMoveMark(layout, child);
         yield* state.beginChange();
-        state.unlisting = keepChild ? twin : child;
-        state.moving = keepChild ? child : twin;
-        directories.set(first, state.moving);
-        yield* state.settle();
+        const [entry, movedDirectory] = keepChild ? [twin, child] : [child, twin];
+        state.pendingRemoval = { entry, movedDirectory };
+        directories.set(first, movedDirectory);
+        yield* state.flushPending();
         continue;
       }
       if (claimed[first >>> 3] & (1 << (first & 7))) extraNames.set(first, (extraNames.get(first) ?? 0) + 1);
@@ -77,5 +71,4 @@ export function* secureHalfMoved(state: VolumeState): Operation {
       if (isDirectory(child) && !twin) directories.set(first, child);
     }
   }
-  state.extraNames = extraNames;
 }

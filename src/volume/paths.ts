@@ -1,9 +1,8 @@
 import { corrupt } from '../io/errors.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
 import { type Entry, isDirectory } from '../layout/entry.ts';
 import { checkName, MAX_NAME_UNITS, trimName } from '../layout/names.ts';
-import { refusal } from './refusals.ts';
+import { pathError } from './path-error.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 
 /** Where a path leads: a name in a directory, and the entry of that name if there is one. */
@@ -12,16 +11,6 @@ export interface Place {
   directory: Entry;
   name: string;
   entry: LiveEntry | undefined;
-}
-
-/** The one object that stands for an entry just read, so that all who use it see the same size and chain. */
-export function current(state: VolumeState, entry: Entry): LiveEntry {
-  for (const live of state.live) {
-    if (live.id !== entry.id) continue;
-    live.directory = entry.directory;
-    return live;
-  }
-  return entry;
 }
 
 export function refuseCycle(entry: Entry): void {
@@ -36,12 +25,12 @@ export function* resolve(state: VolumeState, path: string): Operation<Place> {
   let directory = root;
   let name = '';
   let entry: LiveEntry | undefined = root;
-  if (!path) throw refusal('ENOENT', path);
-  for (const part of path.split('\\').join('/').split('/')) {
+  if (!path) throw pathError('ENOENT', path);
+  for (const part of path.split(/[/\\]/)) {
     if (!entry) {
-      if (part) throw refusal('ENOENT', path);
+      if (part) throw pathError('ENOENT', path);
     } else if (!isDirectory(entry)) {
-      throw refusal('ENOTDIR', path);
+      throw pathError('ENOTDIR', path);
     } else if (part === '..') {
       entry = (entry.directory || root) as LiveEntry;
       directory = entry.directory || root;
@@ -50,18 +39,25 @@ export function* resolve(state: VolumeState, path: string): Operation<Place> {
       directory = entry;
       name = trimName(part);
       entry = yield* state.layout.search.find(directory, part);
-      if (entry) entry = current(state, entry);
-      if (LARGE_HOST && entry?.damage) throw corrupt(entry.damage);
-      if (LARGE_HOST && entry) refuseCycle(entry);
-      if (LARGE_HOST && !entry && name.length > MAX_NAME_UNITS) checkName(name);
+      if (entry) entry = state.current(entry);
+      if (entry?.damage) throw corrupt(entry.damage);
+      if (entry) refuseCycle(entry);
+      if (!entry && name.length > MAX_NAME_UNITS) checkName(name);
     }
   }
   return { path, directory, name, entry };
 }
 
+/** A place to create a file at. With `exclusive`, there must be none yet. */
+export function* resolveNew(state: VolumeState, path: string, exclusive: boolean): Operation<Place> {
+  const place = yield* resolve(state, path);
+  if (place.entry && exclusive) throw pathError('EEXIST', path);
+  return place;
+}
+
 export function* lookUp(state: VolumeState, path: string): Operation<LiveEntry> {
   const entry = (yield* resolve(state, path)).entry;
-  if (!entry) throw refusal('ENOENT', path);
+  if (!entry) throw pathError('ENOENT', path);
   return entry;
 }
 
@@ -77,5 +73,5 @@ export function* nextChild(
 ): Operation<LiveEntry | undefined> {
   let entry = yield* state.layout.readEntry(directory, slot);
   while (entry?.internal) entry = yield* state.layout.readEntry(directory, entry.end);
-  return entry && current(state, entry);
+  return entry && state.current(entry);
 }

@@ -1,43 +1,42 @@
 import { hasCode, sdError } from '../io/errors.ts';
-import { LARGE_HOST } from '../io/host.ts';
 import type { Operation } from '../io/operation.ts';
-import { ARCHIVE, copyEntry, type Entry, isDirectory } from '../layout/entry.ts';
+import { ARCHIVE, type Entry, isDirectory } from '../layout/entry.ts';
 import { ACCESSED, type Layout, MODIFIED } from '../layout/layout.ts';
 
-/** An entry that handles share, or that still has work owed to the card. */
+/** An entry that open files share, or that has changes still to be stored. */
 export interface LiveEntry extends Entry {
-  handles?: number;
   /** The card does not hold its latest state yet. */
   changed?: boolean;
   /** When it was last written, if its record does not say so yet. */
   writtenAt?: number;
 }
 
-/** A large host's watch over a card that can be pulled. */
-export interface CardWatch {
-  readonly inDoubt: boolean;
-  confirm(): Operation;
+/** The last step of an unlink or a move. */
+interface Removal {
+  /** The name to remove. */
+  entry: Entry;
+  /** A directory that has moved, and whose record of its parent has to change first. */
+  movedDirectory?: Entry;
 }
 
 /**
- * What a mounted volume owes its card, and the order in which it pays: data, then links, then the entry that
- * names them; and to free, the entry first. A step that fails stays owed, and `settle` takes it up again.
+ * The changes that a mounted volume has yet to store, and their order: data, then links, then the entry that
+ * names them; and to free, the entry first. A step that fails stays pending, and `flushPending` tries it again.
  */
 export class VolumeState {
   readonly layout: Layout;
   readonly now: () => number;
   /** Why the volume cannot be changed, if it cannot. */
   readOnlyBecause: string | undefined;
-  card: CardWatch | undefined;
   /** For each first cluster that a power cut left under several names, how many names are extra. */
-  extraNames: Map<number, number> | undefined;
+  readonly extraNames = new Map<number, number>();
+  pendingRemoval: Removal | undefined;
   closed = false;
-  live: LiveEntry[] = [];
-  /** The name that an unlink or a move has yet to remove, and the directory that is moving. */
-  unlisting: Entry | undefined;
-  moving: Entry | undefined;
-  touched = false;
+  /** Something has been changed since the volume was mounted, or was last marked as closed. */
+  modified = false;
   markedInUse = false;
+  /** Each live entry, with its count of open files. */
+  readonly #live = new Map<LiveEntry, number>();
 
   constructor(layout: Layout, now: () => number) {
     this.layout = layout;
@@ -45,10 +44,11 @@ export class VolumeState {
   }
 
   /** Starts a path operation. One that only reads is not held up by another file's failed write. */
-  *enter(toChange?: boolean): Operation {
+  *enter(toChange = false): Operation {
     if (this.closed) throw sdError('EBADF', 'the volume is closed');
-    if (LARGE_HOST && this.card) yield* this.card.confirm();
-    if (toChange || this.unlisting) yield* this.settle();
+    const { media } = this.layout.cache.disk;
+    if (media) yield* media.confirm();
+    if (toChange || this.pendingRemoval) yield* this.flushPending();
   }
 
   checkWritable(): void {
@@ -59,24 +59,39 @@ export class VolumeState {
   *beginChange(): Operation {
     if (this.markedInUse) return;
     this.checkWritable();
-    this.touched = true;
+    this.modified = true;
     yield* this.layout.markInUse(true);
     yield* this.layout.cache.flush();
     this.markedInUse = true;
   }
 
-  hold(entry: LiveEntry): void {
-    if (!this.live.includes(entry)) this.live.push(entry);
+  /** Keeps an entry live until `release` has stored it. Only `File` changes the count, with `opened`. */
+  track(entry: LiveEntry, opened = 0): void {
+    this.#live.set(entry, (this.#live.get(entry) ?? 0) + opened);
   }
 
-  touch(entry: LiveEntry): void {
+  isOpen(entry: LiveEntry): boolean {
+    return !this.closed && (this.#live.get(entry) ?? 0) > 0;
+  }
+
+  /** The one object that stands for an entry just read, so that all who use it see the same size and chain. */
+  current(entry: Entry): LiveEntry {
+    for (const live of this.#live.keys()) {
+      if (live.id !== entry.id) continue;
+      live.directory = entry.directory;
+      return live;
+    }
+    return entry;
+  }
+
+  markWritten(entry: LiveEntry): void {
     entry.changed = true;
     entry.writtenAt = this.now();
     entry.attributes |= ARCHIVE;
   }
 
   /** Puts the time of the last write into the entry's record. Encoding it at each write would be slow. */
-  stamp(entry: LiveEntry): void {
+  applyWriteTime(entry: LiveEntry): void {
     if (entry.writtenAt === undefined) return;
     this.layout.setTime(entry, MODIFIED, entry.writtenAt);
     this.layout.setTime(entry, ACCESSED, entry.writtenAt);
@@ -86,84 +101,93 @@ export class VolumeState {
   /** Stores a changed entry, after everything that it refers to. */
   *commit(entry: LiveEntry): Operation {
     if (!entry.changed || !entry.directory) return;
-    const layout = this.layout;
+    const { layout } = this;
     yield* layout.cache.flush();
-    this.stamp(entry);
+    this.applyWriteTime(entry);
     yield* layout.update(entry);
-    if (!LARGE_HOST) yield* layout.saveSummary();
     yield* layout.cache.flush();
     entry.changed = false;
   }
 
   /** Commits an entry, and frees the clusters that it does not need: all of them, if it has no name. */
   *trim(entry: LiveEntry): Operation {
-    const layout = this.layout;
+    const { layout } = this;
     yield* this.commit(entry);
-    const needed = !entry.directory
-      ? 0
-      : isDirectory(entry)
-        ? entry.clusters
-        : layout.clustersFor(entry.size);
-    if (entry.clusters <= needed || entry === layout.root) return;
+    if (entry === layout.root || (entry.directory && isDirectory(entry))) return;
+    const needed = entry.directory ? layout.clustersFor(entry.size) : 0;
+    if (entry.clusters <= needed) return;
     yield* layout.cache.flush();
     yield* layout.shrink(entry, needed);
     yield* layout.cache.flush();
   }
 
-  /** Finishes with an entry that has no handle left. */
+  /** Finishes with a live entry, unless it is still open. */
   *release(entry: LiveEntry): Operation {
-    if (entry.handles || !this.live.includes(entry)) return;
+    if (this.isOpen(entry) || !this.#live.has(entry)) return;
     yield* this.trim(entry);
-    this.live.splice(this.live.indexOf(entry), 1);
+    this.#live.delete(entry);
   }
 
-  /** The entry is losing its name or its content. `settle` frees the clusters, once that is on the card. */
-  discard(entry: Entry): void {
-    if (LARGE_HOST) {
-      const extra = this.extraNames?.get(entry.first);
-      if (extra) return void this.extraNames?.set(entry.first, extra - 1);
-      if (isDirectory(entry)) this.layout.search.forget?.(entry);
+  /** The entry is losing its name or its content. `flushPending` frees the clusters, once that is on the card. */
+  freeLater(entry: Entry): void {
+    const extra = this.extraNames.get(entry.first);
+    if (extra) {
+      this.extraNames.set(entry.first, extra - 1);
+      return;
     }
-    this.live.push(copyEntry<LiveEntry>(entry, { directory: undefined, id: 0, handles: 0 }));
+    if (isDirectory(entry)) this.layout.search.forget(entry);
+    this.track({ ...entry, directory: undefined, id: 0 });
   }
 
-  /** Does all that is owed, except for open files. */
-  *settle(): Operation {
-    const layout = this.layout;
-    if (this.unlisting) {
+  /** Stores all that is pending, except for open files. */
+  *flushPending(): Operation {
+    const { layout } = this;
+    if (this.pendingRemoval) {
+      const { entry, movedDirectory } = this.pendingRemoval;
       yield* layout.cache.flush();
-      if (this.moving) yield* layout.linkParent(this.moving);
+      if (movedDirectory) yield* layout.linkParent(movedDirectory);
       yield* layout.cache.flush();
-      yield* layout.remove(this.unlisting);
+      yield* layout.remove(entry);
       yield* layout.cache.flush();
-      this.unlisting = this.moving = undefined;
+      this.pendingRemoval = undefined;
     }
-    for (const entry of this.live.slice()) if (!entry.handles) yield* this.release(entry);
+    for (const entry of this.#live.keys()) if (!this.isOpen(entry)) yield* this.release(entry);
   }
 
-  /** Takes back the clusters of a change that found no room. After other failures, the card gets a rest. */
-  *recover(error: unknown): Operation {
-    if (hasCode(error, 'ENOSPC')) yield* this.settle();
+  /** Takes back the clusters of a change that found no room. After other failures, the card is left alone. */
+  *reclaimAfter(error: unknown): Operation {
+    if (hasCode(error, 'ENOSPC')) yield* this.flushPending();
   }
 
   *sync(): Operation {
-    if (!this.touched) return;
-    yield* this.settle();
-    for (const entry of this.live) yield* this.commit(entry);
+    if (!this.modified) return;
+    yield* this.flushPending();
+    for (const entry of this.#live.keys()) yield* this.commit(entry);
     yield* this.layout.saveSummary();
     yield* this.layout.cache.flush();
   }
 
-  /** If this fails, calling it again tries again. */
-  *close(): Operation {
-    const layout = this.layout;
-    this.closed = true;
-    for (const entry of this.live) entry.handles = 0;
+  /** Leaves the card as `close` would, and the volume and its files open. The next change marks it in use again. */
+  *quiesce(): Operation {
+    const { layout } = this;
+    if (!this.modified) return;
+    yield* this.flushPending();
+    // A draft's clusters have no name yet, so the volume is not clean.
+    const open = [...this.#live.keys()];
+    if (open.some((entry) => !entry.directory && entry !== layout.root)) return yield* this.sync();
+    this.markedInUse = false;
+    for (const entry of open) yield* this.trim(entry);
     yield* this.sync();
     // A mark that someone else left says that the volume needs a check, which only a check can change.
-    if (!this.touched || layout.unclean || layout.unfinished) return;
+    if (layout.unclean || layout.unfinished) return;
     yield* layout.markInUse(false);
     yield* layout.cache.flush();
-    this.touched = false;
+    this.modified = false;
+  }
+
+  /** Closes the open files too. The volume is closed even if this fails, and calling it again tries again. */
+  *close(): Operation {
+    this.closed = true;
+    yield* this.quiesce();
   }
 }

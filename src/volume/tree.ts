@@ -1,9 +1,12 @@
-// Walks of whole directory trees. Each keeps its own stack and is bounded, however damaged the tree.
+// Listings, and work on whole trees. Each walk keeps its own stack and is bounded, however damaged the tree.
 import { corrupt, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { type Entry, isDirectory } from '../layout/entry.ts';
+import { makeDirectory } from './create.ts';
+import type { File } from './file.ts';
 import { removeEntry } from './move.ts';
-import { nextChild, refuseCycle } from './paths.ts';
+import { pathError } from './path-error.ts';
+import { nextChild, refuseCycle, resolve } from './paths.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 
 /** As on Linux. Without a limit, the paths of a deep tree take memory by the square of its depth. */
@@ -19,6 +22,24 @@ export interface Listed {
 export function checkListedPath(path: string): void {
   if (path.length <= LONGEST_LISTED_PATH) return;
   throw sdError('ENAMETOOLONG', `a path has over ${LONGEST_LISTED_PATH} characters`, 'list it in parts');
+}
+
+/** The next `count` entries of an open directory; none at its end. */
+export function* readBatch(directory: File, count: number): Operation<Listed[]> {
+  yield* directory.enter(0);
+  const batch: Listed[] = [];
+  try {
+    while (batch.length < count) {
+      const child = yield* nextChild(directory.state, directory.entry, directory.position);
+      if (!child) break;
+      batch.push({ name: child.name, dir: isDirectory(child), within: '' });
+      directory.position = child.end;
+    }
+  } catch (error) {
+    // What came before the fault is still worth having; the next batch meets it again.
+    if (batch.length === 0) throw error;
+  }
+  return batch;
 }
 
 export function* listTree(state: VolumeState, top: Entry, recursive: boolean): Operation<Listed[]> {
@@ -46,6 +67,23 @@ export function* listTree(state: VolumeState, top: Entry, recursive: boolean): O
     }
   }
   return listed;
+}
+
+/** Makes each missing directory of a path. Returns the first one made. */
+export function* makeTree(state: VolumeState, path: string): Operation<string | undefined> {
+  yield* state.enter(true);
+  let firstMade: string | undefined;
+  const ends = [...path.matchAll(/[^/\\]+/g)].map((part) => part.index + part[0].length);
+  for (const prefix of ends.length > 0 ? ends.map((end) => path.slice(0, end)) : [path]) {
+    const { entry } = yield* resolve(state, prefix);
+    if (!entry) {
+      yield* makeDirectory(state, prefix);
+      firstMade ??= prefix;
+    } else if (!isDirectory(entry)) {
+      throw pathError(prefix.length === path.length ? 'EEXIST' : 'ENOTDIR', path);
+    }
+  }
+  return firstMade;
 }
 
 export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string): Operation {

@@ -1,21 +1,11 @@
 import { expect, it } from 'vitest';
 import { fileDevice, fsckFindings, mkfsImage, patternBytes } from '../../test/support/images.ts';
 import { describeWith, runTool } from '../../test/support/tools.ts';
-import { Disk } from '../block/disk.ts';
-import { BlockWindow } from '../block/window.ts';
-import { mountFat, readGeometry } from '../fat/mount.ts';
 import { runBlocking as run } from '../io/run.ts';
+import { parseFlags } from './flags.ts';
 import { mountVolume } from './mount.ts';
-import { VolumeState } from './state.ts';
-import { Volume } from './volume.ts';
-
-function* mountWithWindow(device) {
-  const cache = new BlockWindow(new Disk(device, 0, device.blockCount), new Uint8Array(512));
-  return new Volume(new VolumeState(yield* mountFat(cache, yield* readGeometry(cache)), Date.now));
-}
 
 const MOUNTS = {
-  'one block': mountWithWindow,
   'the smallest line cache': (device) => mountVolume(device, { cacheBlocks: 1 }),
   'the default cache': mountVolume,
 };
@@ -27,8 +17,9 @@ describeWith(['dosfstools', 'mtools'], 'the core', () => {
       const volume = run(MOUNTS[cache](fileDevice(image)));
       const big = patternBytes(900_000);
       run(volume.mkdir('/Logs of today'));
-      for (let i = 0; i < 40; i++) run(volume.writeFile(`/Logs of today/reading-${i}.csv`, `row ${i}`));
-      const file = run(volume.open('/big.bin', 'w'));
+      for (let i = 0; i < 40; i++)
+        run(volume.writeFile(`/Logs of today/reading-${i}.csv`, Buffer.from(`row ${i}`)));
+      const file = run(volume.open('/big.bin', parseFlags('w')));
       for (let at = 0; at < big.length; at += 7001) run(file.write(big.subarray(at, at + 7001)));
       run(file.truncate(800_001));
       run(volume.rename('/big.bin', '/Logs of today/Größe.bin'));
@@ -37,7 +28,7 @@ describeWith(['dosfstools', 'mtools'], 'the core', () => {
       run(volume.rename('/Logs of today', '/old/logs'));
       run(volume.rename('/old/logs/reading-1.csv', '/old/logs/reading-2.csv'));
       run(volume.unlink('/old/logs/READING-3.csv'));
-      expect(run(volume.readdir('/old/logs'))).toHaveLength(39);
+      expect(run(volume.list('/old/logs'))).toHaveLength(39);
       expect(big.subarray(0, 800_001).equals(run(volume.readFile('/old/logs/größe.bin')))).toBe(true);
       run(volume.close());
 

@@ -1,19 +1,22 @@
 import { BLOCK_SIZE } from '../block/device.ts';
-import { LARGE_HOST } from '../io/host.ts';
+import { hasCode, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { toBytes } from '../io/text.ts';
-import { ARCHIVE, DIRECTORY, isDirectory } from '../layout/entry.ts';
-import type { VolumeType } from '../layout/layout.ts';
+import { ARCHIVE, HIDDEN, isDirectory, READ_ONLY, SYSTEM } from '../layout/entry.ts';
+import { ACCESSED, type LabelStore, MODIFIED, type VolumeType } from '../layout/layout.ts';
 import { readToEnd, writeContent } from './content.ts';
-import { unshare } from './copy.ts';
-import { describe, type FullEntryInfo } from './describe.ts';
+import { copyContent } from './copy.ts';
+import { checkPlace, create, linkDraft, makeDirectory, startDraft } from './create.ts';
+import { describe, type EntryInfo } from './describe.ts';
 import { File } from './file.ts';
-import { CREATE, EXCLUSIVE, parseFlags, TRUNCATE, WRITE } from './flags.ts';
+import { APPEND, CREATE, READ, WRITE } from './flags.ts';
 import { moveEntry, removeEntry } from './move.ts';
-import { lookUp, nextChild, resolve } from './paths.ts';
-import { refusal } from './refusals.ts';
-import type { VolumeState } from './state.ts';
-import { checkWritableFile, store } from './store.ts';
+import { openFile, withFile } from './open.ts';
+import { pathError } from './path-error.ts';
+import { lookUp, resolve, resolveNew } from './paths.ts';
+import type { LiveEntry, VolumeState } from './state.ts';
+import { type Listed, listTree, makeTree, readBatch, removeTree } from './tree.ts';
+
+const SETTABLE_ATTRIBUTES = READ_ONLY | HIDDEN | SYSTEM | ARCHIVE;
 
 /** Sizes as `statfs` gives them: `bsize` bytes a cluster, and counts of clusters. */
 export interface Space {
@@ -23,126 +26,175 @@ export interface Space {
   bavail: number;
 }
 
-/** The operations that every host has. They run one at a time. */
+/** The calls that take a path. They run one at a time. A `mode` is made of the bits in `flags.ts`. */
 export class Volume {
   readonly state: VolumeState;
   readonly type: VolumeType;
   /** The volume was not closed when it was last written, and has not been checked since. */
   readonly unclean: boolean;
+  label: string;
+  readonly #labels: LabelStore;
 
-  constructor(state: VolumeState) {
+  constructor(state: VolumeState, labels: LabelStore, label: string) {
     this.state = state;
     this.type = state.layout.type;
     this.unclean = state.layout.unclean;
+    this.label = label;
+    this.#labels = labels;
   }
 
-  /** `flags` is one of Node's strings or, on a large host, the bits of `flags.ts`. */
-  *open(path: string, flags?: string | number): Operation<File> {
-    const state = this.state;
-    const mode = LARGE_HOST && typeof flags === 'number' ? flags : parseFlags((flags ?? 'r') as string);
-    yield* state.enter((mode & (WRITE | CREATE)) > 0);
-    const place = yield* resolve(state, path);
-    const entry = place.entry;
-    if (!entry) {
-      if (!(mode & CREATE)) throw refusal('ENOENT', path);
-      const created = yield* store(state, place, ARCHIVE);
-      return new File(state, created, path, mode);
-    }
-    if (mode & EXCLUSIVE) throw refusal('EEXIST', path);
-    if (LARGE_HOST && mode & CREATE && isDirectory(entry)) throw refusal('EISDIR', path);
-    if (mode & WRITE) checkWritableFile(state, entry, path);
-    if (LARGE_HOST && mode & WRITE) yield* unshare(state, place, entry, !(mode & TRUNCATE));
-    const file = new File(state, entry, path, mode);
-    try {
-      if (mode & TRUNCATE) yield* file.truncate(0);
-    } catch (error) {
-      (entry.handles as number)--;
-      throw error;
-    }
-    return file;
+  get readOnly(): boolean {
+    return this.state.readOnlyBecause !== undefined;
+  }
+
+  open(path: string, mode = READ): Operation<File> {
+    return openFile(this.state, path, mode);
   }
 
   *readFile(path: string): Operation<Uint8Array> {
-    yield* this.state.enter();
-    const entry = yield* lookUp(this.state, path);
-    if (isDirectory(entry)) throw refusal('EISDIR', path);
+    const entry = yield* this.#find(path);
+    if (isDirectory(entry)) throw pathError('EISDIR', path);
     return yield* readToEnd(this.state.layout, entry, 0);
   }
 
-  /** Leaves the old content or the new, whole, whatever happens. */
-  *writeFile(path: string, data: Uint8Array | string): Operation {
-    const state = this.state;
-    const bytes = toBytes(data);
+  /** Leaves the old content or the new, whole, whatever happens. With `exclusive`, the file must be new. */
+  *writeFile(path: string, data: Uint8Array, exclusive = false): Operation {
+    const { state } = this;
     yield* state.enter(true);
-    yield* store(state, yield* resolve(state, path), ARCHIVE, function* (draft) {
-      yield* writeContent(state.layout, draft, 0, bytes);
-    });
+    const place = yield* resolveNew(state, path, exclusive);
+    yield* create(state, place, ARCHIVE, (draft) => writeContent(state.layout, draft, 0, data));
   }
 
-  *appendFile(path: string, data: Uint8Array | string, flags?: string | number): Operation {
-    const bytes = toBytes(data);
-    const file = yield* this.open(path, LARGE_HOST ? (flags ?? 'a') : 'a');
+  /** `writeFile` in parts: write to the result, then `publishDraft` it. Closing it instead discards it. */
+  *openDraft(path: string, exclusive: boolean): Operation<File> {
+    const { state } = this;
+    yield* state.enter(true);
+    yield* checkPlace(state, yield* resolveNew(state, path, exclusive), ARCHIVE);
+    return new File(state, yield* startDraft(state, ARCHIVE), path, WRITE);
+  }
+
+  /** Closes the draft, whether it succeeds or not. */
+  *publishDraft(draft: File, exclusive: boolean): Operation {
+    const { state } = this;
+    yield* draft.enter(0);
     try {
-      yield* file.write(bytes);
-    } catch (error) {
-      (file.entry.handles as number)--;
-      yield* this.state.recover(error);
-      throw error;
-    }
-    yield* file.close();
-  }
-
-  *readdir(path: string): Operation<string[]> {
-    const state = this.state;
-    yield* state.enter();
-    const directory = yield* lookUp(state, path);
-    if (!isDirectory(directory)) throw refusal('ENOTDIR', path);
-    const names: string[] = [];
-    for (let slot = 0; ; ) {
-      const child = yield* nextChild(state, directory, slot);
-      if (!child) return names;
-      names.push(child.name);
-      slot = child.end;
+      yield* state.enter(true);
+      const place = yield* resolveNew(state, draft.path, exclusive);
+      yield* checkPlace(state, place, ARCHIVE);
+      yield* linkDraft(state, place, draft.entry);
+    } finally {
+      draft.detach();
     }
   }
 
-  *mkdir(path: string): Operation {
-    const state = this.state;
-    yield* state.enter(true);
-    const place = yield* resolve(state, path);
-    if (place.entry) throw refusal('EEXIST', path);
-    yield* store(state, place, DIRECTORY, function* (draft) {
-      yield* state.layout.initDirectory(draft, place.directory);
-    });
+  appendFile(path: string, data: Uint8Array, mode = WRITE | CREATE | APPEND): Operation {
+    return withFile(this.state, path, mode, (file) => file.write(data));
+  }
+
+  truncate(path: string, size: number): Operation {
+    return withFile(this.state, path, READ | WRITE, (file) => file.truncate(size));
+  }
+
+  *copyFile(from: string, to: string, exclusive: boolean): Operation {
+    const { state } = this;
+    const source = yield* this.#find(from, true);
+    const place = yield* resolveNew(state, to, exclusive);
+    if (isDirectory(source)) throw pathError('EISDIR', from);
+    if (place.entry?.id === source.id) return;
+    yield* create(state, place, ARCHIVE, (draft) => copyContent(state.layout, source, draft));
+  }
+
+  *list(path: string, recursive = false): Operation<Listed[]> {
+    return yield* listTree(this.state, yield* this.#findDirectory(path), recursive);
+  }
+
+  /** Opens a directory for `readBatch`. Until the result is closed, the directory cannot be removed. */
+  *opendir(path: string): Operation<File> {
+    return new File(this.state, yield* this.#findDirectory(path), path, READ);
+  }
+
+  readBatch(directory: File, count: number): Operation<Listed[]> {
+    return readBatch(directory, count);
+  }
+
+  mkdir(path: string): Operation {
+    return makeDirectory(this.state, path);
+  }
+
+  mkdirAll(path: string): Operation<string | undefined> {
+    return makeTree(this.state, path);
   }
 
   *rmdir(path: string): Operation {
-    yield* this.state.enter(true);
-    yield* removeEntry(this.state, yield* lookUp(this.state, path), path, true);
+    yield* removeEntry(this.state, yield* this.#find(path, true), path, true);
   }
 
   *unlink(path: string): Operation {
-    yield* this.state.enter(true);
-    yield* removeEntry(this.state, yield* lookUp(this.state, path), path, false);
+    yield* removeEntry(this.state, yield* this.#find(path, true), path, false);
+  }
+
+  *rm(path: string, recursive: boolean, force: boolean): Operation {
+    let entry: LiveEntry;
+    try {
+      entry = yield* this.#find(path, true);
+    } catch (error) {
+      if (force && hasCode(error, 'ENOENT')) return;
+      throw error;
+    }
+    if (!isDirectory(entry)) return yield* removeEntry(this.state, entry, path, false);
+    if (!recursive) throw sdError('ERR_FS_EISDIR', 'the path is a directory', 'pass { recursive: true }');
+    if (!entry.directory) throw pathError('EBUSY', path);
+    yield* removeTree(this.state, entry, path);
   }
 
   *rename(from: string, to: string): Operation {
-    const state = this.state;
+    const { state } = this;
     yield* state.enter(true);
     // Linux reports a fault in either path's directories before a missing source.
     const source = (yield* resolve(state, from)).entry;
     const place = yield* resolve(state, to);
-    if (!source) throw refusal('ENOENT', from);
+    if (!source) throw pathError('ENOENT', from);
     yield* moveEntry(state, source, from, place);
   }
 
-  *stat(path: string): Operation<FullEntryInfo> {
-    yield* this.state.enter();
-    return describe(this.state, yield* lookUp(this.state, path));
+  *stat(path: string): Operation<EntryInfo> {
+    return describe(this.state, yield* this.#find(path));
+  }
+
+  *access(path: string, toWrite: boolean): Operation {
+    const entry = yield* this.#find(path);
+    if (!toWrite) return;
+    this.state.checkWritable();
+    // Windows sets this attribute on directories for reasons of its own.
+    if (entry.attributes & READ_ONLY && !isDirectory(entry)) throw pathError('EACCES', path);
+  }
+
+  *utimes(path: string, atimeMs: number, mtimeMs: number): Operation {
+    const entry = yield* this.#findToEdit(path);
+    entry.writtenAt = undefined;
+    this.state.layout.setTime(entry, ACCESSED, atimeMs);
+    this.state.layout.setTime(entry, MODIFIED, mtimeMs);
+    yield* this.state.commit(entry);
+  }
+
+  /** Sets and clears DOS attribute bits. */
+  *setAttributes(path: string, set: number, clear: number): Operation {
+    const entry = yield* this.#findToEdit(path);
+    entry.attributes = (entry.attributes & ~(clear & SETTABLE_ATTRIBUTES)) | (set & SETTABLE_ATTRIBUTES);
+    yield* this.state.commit(entry);
+  }
+
+  *setLabel(label: string): Operation {
+    yield* this.state.enter(true);
+    this.#labels.check(label);
+    yield* this.state.beginChange();
+    yield* this.#labels.write(label);
+    yield* this.state.layout.cache.flush();
+    this.label = yield* this.#labels.read();
   }
 
   *statfs(): Operation<Space> {
-    const layout = this.state.layout;
+    const { layout } = this.state;
     yield* this.state.enter();
     const free = yield* layout.countFree();
     return {
@@ -158,8 +210,26 @@ export class Volume {
     yield* this.state.sync();
   }
 
-  /** Closes the open files too. The volume is closed even if this fails, and calling it again tries again. */
-  *close(): Operation {
-    yield* this.state.close();
+  close(): Operation {
+    return this.state.close();
+  }
+
+  *#find(path: string, toChange = false): Operation<LiveEntry> {
+    yield* this.state.enter(toChange);
+    return yield* lookUp(this.state, path);
+  }
+
+  *#findDirectory(path: string): Operation<LiveEntry> {
+    const entry = yield* this.#find(path);
+    if (!isDirectory(entry)) throw pathError('ENOTDIR', path);
+    return entry;
+  }
+
+  *#findToEdit(path: string): Operation<LiveEntry> {
+    const entry = yield* this.#find(path, true);
+    if (!entry.directory) throw sdError('EPERM', 'the root has no times or attributes');
+    yield* this.state.beginChange();
+    entry.changed = true;
+    return entry;
   }
 }

@@ -2,7 +2,7 @@ import type { BigIntStats, BigIntStatsFs, Stats, StatsFs } from 'node:fs';
 import { BLOCK_SIZE } from '../../block/device.ts';
 import { READ_ONLY } from '../../layout/entry.ts';
 import type { VolumeType } from '../../layout/layout.ts';
-import type { FullEntryInfo } from '../../volume/describe.ts';
+import type { EntryInfo } from '../../volume/describe.ts';
 import type { Space } from '../../volume/volume.ts';
 
 const DIRECTORY_MODE = 0o040755;
@@ -70,7 +70,7 @@ class EntryStats extends EntryKind implements Stats {
   ctime: Date;
   birthtime: Date;
 
-  constructor(info: FullEntryInfo) {
+  constructor(info: EntryInfo) {
     super(info.dir);
     const fileMode = info.attributes & READ_ONLY ? READ_ONLY_FILE_MODE : FILE_MODE;
     this.mode = info.dir ? DIRECTORY_MODE : fileMode;
@@ -97,7 +97,7 @@ function widen(numbers: object): Record<string, bigint> {
   return widened as Record<string, bigint>;
 }
 
-export function toStats(info: FullEntryInfo, bigint: boolean): Stats | BigIntStats {
+export function toStats(info: EntryInfo, bigint: boolean): Stats | BigIntStats {
   const stats = new EntryStats(info);
   if (!bigint) return stats;
   const wide = widen(stats);

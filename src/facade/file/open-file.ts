@@ -1,6 +1,6 @@
 import type { Operation } from '../../io/operation.ts';
+import { FastPath } from '../../volume/fast-path.ts';
 import type { File } from '../../volume/file.ts';
-import { Shortcut } from '../../volume/shortcut.ts';
 import {
   bytesOf,
   toContent,
@@ -39,13 +39,13 @@ function isReadOptions(value: unknown): boolean {
 export class OpenFile<F extends Facade = Facade> implements OpenHandle {
   readonly mount: Mount<F>;
   readonly file: File;
-  readonly #shortcut: Shortcut;
+  readonly #fastPath: FastPath;
   #released = false;
 
   constructor(mount: Mount<F>, file: File) {
     this.mount = mount;
     this.file = file;
-    this.#shortcut = new Shortcut(file);
+    this.#fastPath = new FastPath(file);
   }
 
   get description(): string {
@@ -71,7 +71,7 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
       if (isObject(offset)) ({ offset, length, position } = offset);
       const into = partOf(buffer, offset, length);
       const at = toPosition(position);
-      if (runner.isIdle() && this.#shortcut.read(epoch, into, at)) {
+      if (runner.isIdle() && this.#fastPath.read(epoch, into, at)) {
         return runner.resolve({ bytesRead: into.length, buffer });
       }
       return this.#run(this.#read(epoch, buffer, into, at));
@@ -93,7 +93,7 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
       if (!isText && isObject(offset)) ({ offset, length, position } = offset);
       const bytes = isText ? toContent(buffer, toEncoding(length)) : partOf(buffer, offset, length);
       const at = toPosition(isText ? offset : position);
-      if (runner.isIdle() && this.#shortcut.write(epoch, bytes, at)) {
+      if (runner.isIdle() && this.#fastPath.write(epoch, bytes, at)) {
         return runner.resolve({ bytesWritten: bytes.length, buffer });
       }
       return this.#run(this.#write(epoch, buffer, bytes, at));
@@ -122,7 +122,7 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
     try {
       if (into.length === 0) yield* this.file.enter(0);
       const bytesRead = into.length > 0 ? yield* this.file.read(into, at) : 0;
-      yield* this.#shortcut.learn(epoch, bytesRead, at);
+      yield* this.#fastPath.learn(epoch, bytesRead, at);
       return { bytesRead, buffer };
     } catch (error) {
       throw callError(error, 'read', this.file.path);
@@ -133,7 +133,7 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
     try {
       if (bytes.length === 0) yield* this.file.enter(0);
       const bytesWritten = bytes.length > 0 ? yield* this.file.write(bytes, at) : 0;
-      yield* this.#shortcut.learn(epoch, bytesWritten, at);
+      yield* this.#fastPath.learn(epoch, bytesWritten, at);
       return { bytesWritten, buffer };
     } catch (error) {
       throw callError(error, 'write', this.file.path);

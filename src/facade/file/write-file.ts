@@ -109,7 +109,7 @@ function* writePathBytes(
   checkNotAborted(settings.signal);
   try {
     if ((mode & REPLACE) !== REPLACE) yield* core.appendFile(path, bytes, mode);
-    else if (mode & EXCLUSIVE) yield* core.createFile(path, bytes);
+    else if (mode & EXCLUSIVE) yield* core.writeFile(path, bytes, true);
     else yield* core.writeFile(path, bytes);
   } catch (error) {
     throw callError(error, WRITE_ERRORS.includes((error as { code: string })?.code) ? 'write' : 'open', path);

@@ -3,7 +3,6 @@
 import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { startTimer } from '../../io/timers.ts';
-import { park } from '../../volume/park.ts';
 import type { Mount } from './mount.ts';
 
 /** An open file or directory, apart from the user's handle on it. */
@@ -108,15 +107,15 @@ async function closeDroppedVolume(mount: Mount): Promise<void> {
   }
 }
 
-function needsParking(mount: Mount): boolean {
-  return mount.used && mount.core.state.touched;
+function needsQuiescing(mount: Mount): boolean {
+  return mount.used && mount.core.state.modified;
 }
 
-// Volumes are parked and not closed, because the user's own listeners may run after these and still need them.
+// Volumes are quiesced and not closed, because the user's own listeners may run after these and still need them.
 function beforeExit(): void {
   for (const mount of mounts.keys()) {
-    if (mount.runner.facade !== 'async' || !needsParking(mount)) continue;
-    Promise.resolve(mount.run(() => park(mount.core.state))).catch((error) => {
+    if (mount.runner.facade !== 'async' || !needsQuiescing(mount)) continue;
+    Promise.resolve(mount.run(() => mount.core.state.quiesce())).catch((error) => {
       process.emitWarning(notFlushed(describeDirty(mount) || describeVolume(mount), error));
     });
     mount.used = false;
@@ -126,10 +125,10 @@ function beforeExit(): void {
 // `emitWarning` waits for the next tick, and there is none.
 function atExit(): void {
   for (const mount of mounts.keys()) {
-    if (!needsParking(mount)) continue;
+    if (!needsQuiescing(mount)) continue;
     const dirty = describeDirty(mount);
     try {
-      if (mount.runner.facade === 'blocking') mount.run(() => park(mount.core.state));
+      if (mount.runner.facade === 'blocking') mount.run(() => mount.core.state.quiesce());
       else if (dirty) process.emit('warning', notFlushed(dirty, 'the process was ended at once'));
     } catch (error) {
       process.emit('warning', notFlushed(dirty || describeVolume(mount), error));

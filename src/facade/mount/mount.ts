@@ -3,8 +3,8 @@ import type { SpiPort } from '../../bus/port.ts';
 import { hasCode, sdError } from '../../io/errors.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
 import type { File } from '../../volume/file.ts';
-import type { FullVolume } from '../../volume/full-volume.ts';
 import { mountVolume } from '../../volume/mount.ts';
+import type { Volume } from '../../volume/volume.ts';
 import type { Facade, Returned, Runner } from '../calls/runner.ts';
 import { CARD_OPTION_NAMES, type CardOptions, type SdCardOptions } from '../card/options.ts';
 import { type Claim, claimDevice, renewClaim } from '../device/claims.ts';
@@ -39,7 +39,7 @@ function* closeAll(owned: readonly Owned[]): Operation<unknown[]> {
  * their calls: it outlives them, to flush what they leave.
  */
 export class Mount<F extends Facade = Facade, Device extends BlockDevice = BlockDevice> {
-  readonly core: FullVolume;
+  readonly core: Volume;
   readonly device: Device;
   readonly runner: Runner<F>;
   /** A call has come in since the process last seemed to be ending. */
@@ -54,7 +54,7 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   /** Set once the device has been released: what went wrong in closing. */
   #failures: unknown[] | undefined;
 
-  constructor(core: FullVolume, device: Device, runner: Runner<F>, claim: Claim, owned: readonly Owned[]) {
+  constructor(core: Volume, device: Device, runner: Runner<F>, claim: Claim, owned: readonly Owned[]) {
     this.core = core;
     this.device = device;
     this.runner = runner;

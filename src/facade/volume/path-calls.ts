@@ -3,7 +3,7 @@ import { type BigIntStats, type BigIntStatsFs, constants, type Stats, type Stats
 import { hasCode, type SdError, sdError } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { READ } from '../../volume/flags.ts';
-import type { FullVolume } from '../../volume/full-volume.ts';
+import type { Volume } from '../../volume/volume.ts';
 import {
   checkNotAborted,
   decoded,
@@ -25,7 +25,7 @@ const ENTRIES_PER_YIELD = 256;
 /** The codes that Node's readFile meets while reading. The others come from opening the file. */
 const READ_ERRORS = ['EISDIR', 'EIO', 'EBADF'];
 
-function* readWithFlags(core: FullVolume, path: string, mode: number): Operation<Uint8Array> {
+function* readWithFlags(core: Volume, path: string, mode: number): Operation<Uint8Array> {
   const file = yield* core.open(path, mode);
   try {
     return yield* file.readFile();
@@ -34,7 +34,7 @@ function* readWithFlags(core: FullVolume, path: string, mode: number): Operation
   }
 }
 
-export function readFile(core: FullVolume, path: string, options: unknown): Operation<Buffer | string> {
+export function readFile(core: Volume, path: string, options: unknown): Operation<Buffer | string> {
   const given = toTextOptions(options);
   const mode = toOpenMode(given.flag ?? 'r');
   const reading = mode === READ ? core.readFile(path) : readWithFlags(core, path, mode);
@@ -55,14 +55,14 @@ function* readDecoded(
   }
 }
 
-export function readdir(core: FullVolume, path: string, options: unknown): Operation<unknown[]> {
+export function readdir(core: Volume, path: string, options: unknown): Operation<unknown[]> {
   const { encoding, recursive, withFileTypes } = toTextOptions(options);
   const withTypes = toBoolean('withFileTypes', withFileTypes);
   return list(core, path, toBoolean('recursive', recursive), withTypes, nameEncoder(encoding));
 }
 
 function* list(
-  core: FullVolume,
+  core: Volume,
   path: string,
   recursive: boolean,
   withTypes: boolean,
@@ -77,13 +77,13 @@ function* list(
   return results;
 }
 
-export function mkdir(core: FullVolume, path: string, options: unknown): Operation<unknown> {
+export function mkdir(core: Volume, path: string, options: unknown): Operation<unknown> {
   const isMode = typeof options === 'number' || typeof options === 'string';
   const recursive = !isMode && toBoolean('recursive', toOptions(options).recursive);
   return recursive ? core.mkdirAll(path) : core.mkdir(path);
 }
 
-export function* rm(core: FullVolume, path: string, recursive: boolean, force: boolean): Operation {
+export function* rm(core: Volume, path: string, recursive: boolean, force: boolean): Operation {
   try {
     yield* core.rm(path, recursive, force);
   } catch (error) {
@@ -93,7 +93,7 @@ export function* rm(core: FullVolume, path: string, recursive: boolean, force: b
   }
 }
 
-export function copyFile(core: FullVolume, from: string, to: string, mode: unknown): Operation {
+export function copyFile(core: Volume, from: string, to: string, mode: unknown): Operation {
   const flags = toInteger('mode', mode ?? 0, 0, 7);
   if (flags & constants.COPYFILE_FICLONE_FORCE) {
     throw callError(sdError('ENOTSUP', 'FAT cannot share data between files'), 'copyfile', from, to);
@@ -101,22 +101,22 @@ export function copyFile(core: FullVolume, from: string, to: string, mode: unkno
   return withSyscall('copyfile', from, core.copyFile(from, to, (flags & constants.COPYFILE_EXCL) !== 0), to);
 }
 
-export function* stat(core: FullVolume, path: string, bigint: boolean): Operation<Stats | BigIntStats> {
+export function* stat(core: Volume, path: string, bigint: boolean): Operation<Stats | BigIntStats> {
   return toStats(yield* core.stat(path), bigint);
 }
 
-export function* statfs(core: FullVolume, path: string, bigint: boolean): Operation<StatsFs | BigIntStatsFs> {
+export function* statfs(core: Volume, path: string, bigint: boolean): Operation<StatsFs | BigIntStatsFs> {
   if (path !== '/') yield* core.access(path, false);
   return toStatsFs(core.type, yield* core.statfs(), bigint);
 }
 
-export function* access(core: FullVolume, path: string, mode: number): Operation {
+export function* access(core: Volume, path: string, mode: number): Operation {
   yield* core.access(path, (mode & constants.W_OK) !== 0);
   if (mode & constants.X_OK && !(yield* core.stat(path)).dir) {
     throw sdError('EACCES', 'no file on a FAT volume is executable');
   }
 }
 
-export function* getAttributes(core: FullVolume, path: string): Operation<Attributes> {
+export function* getAttributes(core: Volume, path: string): Operation<Attributes> {
   return fromAttributeBits((yield* core.stat(path)).attributes);
 }

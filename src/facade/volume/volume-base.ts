@@ -3,7 +3,7 @@ import type { BlockDevice } from '../../block/device.ts';
 import type { Operation } from '../../io/operation.ts';
 import type { VolumeType } from '../../layout/layout.ts';
 import type { File } from '../../volume/file.ts';
-import type { FullVolume } from '../../volume/full-volume.ts';
+import type { Volume } from '../../volume/volume.ts';
 import {
   toBoolean,
   toInteger,
@@ -51,7 +51,7 @@ export interface HandleClasses<F extends Facade, Handle, Directory> {
 /** A mounted volume, the same in both facades. Its calls are those of `node:fs/promises`. */
 export abstract class VolumeBase<F extends Facade, Handle, Directory, Device extends BlockDevice> {
   readonly #mount: Mount<F, Device>;
-  readonly #core: FullVolume;
+  readonly #core: Volume;
   readonly #classes: HandleClasses<F, Handle, Directory>;
 
   /** @internal */

@@ -2,11 +2,11 @@
 import { BLOCK_SIZE } from '../../block/device.ts';
 import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
-import { copyEntry, type Entry, isDirectory } from '../../layout/entry.ts';
+import { type Entry, isDirectory } from '../../layout/entry.ts';
 import type { Layout } from '../../layout/layout.ts';
 import { copyContent } from '../../volume/copy.ts';
-import { isLeaving, looksMoved } from '../../volume/move.ts';
-import { withContentOf } from '../../volume/store.ts';
+import { withContentOf } from '../../volume/create.ts';
+import { hasMoveMark, looksMoved } from '../../volume/move-mark.ts';
 import type { ClusterSet } from './cluster-set.ts';
 import { counted, type Inspector, type Located, STAGE, type Survey } from './survey.ts';
 import { type Trace, traceChain } from './trace-chain.ts';
@@ -29,11 +29,11 @@ function* cutEntry({ layout, sizedDirectories }: Inspector, entry: Entry, length
   if (isDirectory(entry) && !sizedDirectories) return;
   const size = Math.min(entry.size, length * layout.clusterBlocks * BLOCK_SIZE);
   const unwritten = Math.max(0, (entry.unwritten ?? 0) - (entry.size - size));
-  yield* layout.update(copyEntry(entry, { size, unwritten, clusters: length, first: length && entry.first }));
+  yield* layout.update({ ...entry, size, unwritten, clusters: length, first: length && entry.first });
 }
 
 function* markAllocated(inspector: Inspector, entry: Entry, length: number): Operation {
-  const traced = copyEntry(entry, { clusters: length, cursorIndex: 0 });
+  const traced = { ...entry, clusters: length, cursorIndex: 0 };
   for (let index = 0; index < length; index++) {
     const cluster = yield* inspector.layout.chains.seek(traced, index, 1);
     if (inspector.markAllocated) yield* inspector.markAllocated(cluster);
@@ -63,8 +63,8 @@ function reportShared(context: Context, { entry, path }: Located, trace: Trace):
   const other = survey.contested.get(cluster);
   survey.contested.set(cluster, other);
   const duplicate = other !== undefined && looksMoved(layout, entry, other.entry);
-  if (other && duplicate && isLeaving(layout, entry) !== isLeaving(layout, other.entry)) {
-    const [old, kept] = isLeaving(layout, entry) ? [{ entry, path }, other] : [other, { entry, path }];
+  if (other && duplicate && hasMoveMark(layout, entry) !== hasMoveMark(layout, other.entry)) {
+    const [old, kept] = hasMoveMark(layout, entry) ? [{ entry, path }, other] : [other, { entry, path }];
     const message = `the move from ${old.path} to ${kept.path} was not finished`;
     survey.report('half-moved', old.path, message, STAGE.chains, () => layout.remove(old.entry));
     return;

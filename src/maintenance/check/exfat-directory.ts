@@ -27,7 +27,7 @@ import type { Operation } from '../../io/operation.ts';
 import { DirectoryIndex } from '../../layout/directory-index.ts';
 import { blankEntry, type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../../layout/entry.ts';
 import { MAX_NAME_UNITS } from '../../layout/names.ts';
-import { isLeaving } from '../../volume/move.ts';
+import { hasMoveMark } from '../../volume/move-mark.ts';
 import { judgeSet, keepSlots, rewriteSet } from './exfat-sets.ts';
 import { isWholeAndUnclaimed } from './exfat-tables.ts';
 import { childPath, counted, type Located, STAGE, type Survey } from './survey.ts';
@@ -228,7 +228,7 @@ export class ExfatDirectoryCheck {
       if (!earlier || keyOf(earlier) !== key) continue;
       const bothEmpty = [earlier, entry].every((each) => !isDirectory(each) && !each.size);
       const mend = () =>
-        bothEmpty ? layout.remove(isLeaving(layout, earlier) ? earlier : entry) : this.#rename(entry);
+        bothEmpty ? layout.remove(hasMoveMark(layout, earlier) ? earlier : entry) : this.#rename(entry);
       return this.#survey.report(
         'duplicate-name',
         path,

@@ -83,8 +83,8 @@ export class ExfatInspector implements Inspector {
   /** Until an unusable bitmap has been made anew, nothing is held against it. */
   *isAllocated(cluster: number): Operation<boolean> {
     if (this.#volume.bitmap.fault || (cluster >= this.#usedFrom && cluster < this.#usedTo)) return true;
-    const { bitmap, clusterLimit } = this.layout;
-    this.#usedTo = yield* bitmap.find(cluster, Math.min(clusterLimit, cluster + BITS_PER_BLOCK), false);
+    const { bitmap, table } = this.layout;
+    this.#usedTo = yield* bitmap.find(cluster, Math.min(table.limit, cluster + BITS_PER_BLOCK), false);
     this.#usedFrom = cluster;
     return this.#usedTo > cluster;
   }

@@ -30,7 +30,7 @@ import { isHalfUpdated } from '../../exfat/read-directory.ts';
 import { writeSlots } from '../../exfat/write-directory.ts';
 import { readUint, writeUint } from '../../io/bytes.ts';
 import type { Operation } from '../../io/operation.ts';
-import { copyEntry, DIRECTORY, type Entry, isDirectory, SLOT_SIZE } from '../../layout/entry.ts';
+import { DIRECTORY, type Entry, isDirectory, SLOT_SIZE } from '../../layout/entry.ts';
 import { MAX_NAME_UNITS } from '../../layout/names.ts';
 import type { ProblemKind } from './problem.ts';
 
@@ -46,7 +46,7 @@ export function keepSlots(slots: Uint8Array, keep: (slot: Uint8Array) => boolean
 export function* rewriteSet(layout: ExfatLayout, entry: Entry, name: string, vendor?: Uint8Array): Operation {
   const slots = new Uint8Array(entry.record.length);
   for (let at = 0; at < slots.length; at += SLOT_SIZE) slots[at] = UNUSED;
-  slots.set(encodeHead(copyEntry(entry, { record: buildSet(entry.record, name, layout.capitals, vendor) })));
+  slots.set(encodeHead({ ...entry, record: buildSet(entry.record, name, layout.capitals, vendor) }));
   yield* writeSlots(layout, entry.directory as Entry, entry.slot, slots);
 }
 
@@ -89,7 +89,7 @@ function undoDamage(layout: ExfatLayout, entry: Entry): void {
 function* limitToAllocated(layout: ExfatLayout, entry: Entry, bitmapUsable: boolean): Operation {
   const { first, size } = entry;
   const wantedEnd = first + layout.clustersFor(size);
-  const limit = layout.table.contains(first) ? Math.min(wantedEnd, layout.clusterLimit) : first;
+  const limit = layout.table.contains(first) ? Math.min(wantedEnd, layout.table.limit) : first;
   const end = bitmapUsable ? yield* layout.bitmap.find(first, limit, false) : limit;
   if (end === wantedEnd) return;
   const written = size - (entry.unwritten ?? 0);
@@ -113,12 +113,12 @@ function* limitToEndMark(layout: ExfatLayout, directory: Entry): Operation {
 function* overrunsItsEnd(layout: ExfatLayout, directory: Entry): Operation<boolean> {
   if (!isDirectory(directory) || !directory.contiguous || !layout.table.contains(directory.first))
     return false;
-  const present = Math.min(layout.clustersFor(directory.size), layout.clusterLimit - directory.first);
+  const present = Math.min(layout.clustersFor(directory.size), layout.table.limit - directory.first);
   for (let index = 1; index < Math.min(present, directory.clusters); index++) {
     yield;
     const [type] = yield* layout.cache.read(layout.clusterBlock(directory.first + index));
     if (type === END_OF_DIRECTORY || type === UNUSED || KNOWN_TYPES.includes(type | IN_USE)) continue;
-    const needed = copyEntry(directory, { size: (index + 1) * layout.clusterBlocks * BLOCK_SIZE });
+    const needed = { ...directory, size: (index + 1) * layout.clusterBlocks * BLOCK_SIZE };
     yield* limitToEndMark(layout, needed);
     return layout.clustersFor(needed.size) <= index;
   }
@@ -146,7 +146,7 @@ function findFault(layout: ExfatLayout, entry: Entry): [ProblemKind, string] | u
   if (!hasItsHash(layout, set, name)) return ['checksum', 'the hash of its name is wrong'];
   if (valid > size) return ['size-mismatch', `has ${size} bytes, but says that ${valid} are valid`];
   if (!size && entry.contiguous) return ['bad-entry', 'is empty, but marked as contiguous'];
-  if (size && entry.contiguous && entry.first + layout.clustersFor(size) > layout.clusterLimit) {
+  if (size && entry.contiguous && entry.first + layout.clustersFor(size) > layout.table.limit) {
     return ['size-mismatch', 'runs past the end of the volume'];
   }
   if (!isDirectory(entry)) return undefined;
@@ -171,7 +171,7 @@ export function* judgeSet(
   const fault = findFault(layout, entry);
   if (!fault && !(yield* overrunsItsEnd(layout, entry))) return undefined;
   const [kind, message] = fault ?? ['size-mismatch', 'is a directory whose size takes in other data'];
-  const mended = copyEntry(entry);
+  const mended = { ...entry };
   const doubtful = !checksumHolds(entry.record) && !isHalfUpdated(layout, entry);
   if (doubtful) undoDamage(layout, mended);
   if (mended.contiguous && (doubtful || kind === 'size-mismatch')) {

@@ -15,7 +15,7 @@ import { defaultUpcaseTable } from '../../exfat/upcase-default.ts';
 import { addSet, writeSlots } from '../../exfat/write-directory.ts';
 import { readUint, writeUint } from '../../io/bytes.ts';
 import type { Operation } from '../../io/operation.ts';
-import { blankEntry, copyEntry, type Entry, SLOT_SIZE } from '../../layout/entry.ts';
+import { blankEntry, type Entry, SLOT_SIZE } from '../../layout/entry.ts';
 import { FIRST_CLUSTER } from '../../layout/table.ts';
 import { ClusterSet } from './cluster-set.ts';
 import { type Located, STAGE, type Survey } from './survey.ts';
@@ -68,7 +68,7 @@ function* claimRun(
     return { first, count };
   };
   for (const first of likely) if (yield* isUnclaimed(layout, survey, { first, count })) return claim(first);
-  for (let cluster = layout.clusterLimit - 1, free = 0; cluster >= FIRST_CLUSTER; cluster--) {
+  for (let cluster = layout.table.limit - 1, free = 0; cluster >= FIRST_CLUSTER; cluster--) {
     if (cluster % CLUSTERS_PER_PAUSE === 0) yield;
     free = survey.claimed.has(cluster) ? 0 : free + 1;
     if (free === count) return claim(cluster);
@@ -114,8 +114,8 @@ function* rebuildBitmap({ layout, bitmap }: OpenedExfat, survey: Survey): Operat
   }
   const table = tableEntry(layout, BITMAP, run.first, size);
   table.record[AT_BITMAP_FLAGS] = layout.geometry.activeFat;
-  layout.bitmap.content = copyEntry(table, { contiguous: true });
-  for (let cluster = FIRST_CLUSTER, from = cluster; cluster <= layout.clusterLimit; cluster++) {
+  layout.bitmap.content = { ...table, contiguous: true };
+  for (let cluster = FIRST_CLUSTER, from = cluster; cluster <= layout.table.limit; cluster++) {
     if (cluster % CLUSTERS_PER_PAUSE === 0) yield;
     if (survey.claimed.has(cluster)) continue;
     if (cluster > from) yield* layout.bitmap.mark(from, cluster - from, true);
@@ -155,7 +155,7 @@ export function* inspectTables(survey: Survey, opened: OpenedExfat): Operation<L
     [upcase, 'the up-case table', 'checksum', rebuildUpcase],
   ] as const) {
     if (table.entry && !table.fault && (yield* isWholeAndUnclaimed(layout, table.entry, survey.claimed))) {
-      chains.push({ entry: copyEntry(table.entry, { directory: undefined }), path: `(${name})` });
+      chains.push({ entry: { ...table.entry, directory: undefined }, path: `(${name})` });
     } else {
       const message = table.fault ?? `the chain of ${name} is broken`;
       survey.report(kind, undefined, message, STAGE.tables, function* () {

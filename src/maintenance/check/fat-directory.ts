@@ -18,7 +18,7 @@ import { editSlot, encodeCluster } from '../../fat/write-directory.ts';
 import { readUint } from '../../io/bytes.ts';
 import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
-import { fromCodePage, fromUnits } from '../../io/text.ts';
+import { fromCodePage } from '../../io/text.ts';
 import {
   DIRECTORY,
   type Entry,
@@ -52,7 +52,7 @@ function nameBytes(record: Uint8Array): number[] {
 export function isPlausibleSlot(record: Uint8Array): boolean {
   if (record[AT_ATTRIBUTES] === LONG_NAME) return true;
   // In the code pages of East Asia, these two can be the second byte of a character.
-  const name = fromUnits(nameBytes(record)).replace(/[\x81-\xfe][\\|]/g, '__');
+  const name = String.fromCharCode(...nameBytes(record)).replace(/[\x81-\xfe][\\|]/g, '__');
   return record[AT_ATTRIBUTES] < 0x40 && (DOT_NAMES.includes(name) || !isBadShortName(name));
 }
 

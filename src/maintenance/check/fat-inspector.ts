@@ -33,8 +33,7 @@ export class FatInspector implements Inspector {
   }
 
   static *open(cache: BlockCache, geometry: Geometry, codePage: number): Operation<FatInspector> {
-    const layout = yield* mountFat(cache, geometry);
-    layout.codePage = codePage;
+    const layout = yield* mountFat(cache, geometry, { codePage });
     layout.freeCount = UNKNOWN;
     return new FatInspector(layout, geometry);
   }

@@ -3,13 +3,13 @@ import { BLOCK_SIZE } from '../../block/device.ts';
 import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { ARCHIVE, type Entry } from '../../layout/entry.ts';
-import { IndexedSearch } from '../../layout/indexed-search.ts';
 import { CREATED, type Layout, MODIFIED } from '../../layout/layout.ts';
+import { DirectorySearch } from '../../layout/search.ts';
 import { FIRST_CLUSTER } from '../../layout/table.ts';
 import { readContent } from '../../volume/content.ts';
+import { makeDirectory } from '../../volume/create.ts';
 import { resolve } from '../../volume/paths.ts';
 import { VolumeState } from '../../volume/state.ts';
-import { Volume } from '../../volume/volume.ts';
 import type { Context } from './chains.ts';
 import { ClusterSet } from './cluster-set.ts';
 import { counted, STAGE } from './survey.ts';
@@ -28,7 +28,7 @@ class LostAndFound {
   #count = 0;
 
   constructor(layout: Layout, recovered: string[]) {
-    layout.search = new IndexedSearch(layout, INDEX_BYTES);
+    layout.search = new DirectorySearch(layout, INDEX_BYTES);
     this.#state = new VolumeState(layout, Date.now);
     this.#recovered = recovered;
   }
@@ -58,7 +58,7 @@ class LostAndFound {
     for (let number = 0; ; number++) {
       const folder = `/FOUND.${String(number).padStart(3, '0')}`;
       try {
-        yield* new Volume(this.#state).mkdir(folder);
+        yield* makeDirectory(this.#state, folder);
         return folder;
       } catch (error) {
         if (hasCode(error, 'ENOSPC')) return '';

@@ -1,7 +1,8 @@
 // One read-only pass over a volume.
+
+import { BlockCache } from '../../block/cache.ts';
 import type { BlockDevice } from '../../block/device.ts';
-import { GuardedDisk } from '../../block/guarded-disk.ts';
-import { LineCache } from '../../block/line-cache.ts';
+import { Disk } from '../../block/disk.ts';
 import type { Partition } from '../../block/partitions.ts';
 import type { Geometry } from '../../fat/geometry.ts';
 import { readGeometry } from '../../fat/mount.ts';
@@ -36,10 +37,10 @@ export interface Pass {
   survey: Survey;
 }
 
-function newCache({ device, partition }: Job): LineCache {
+function newCache({ device, partition }: Job): BlockCache {
   // With no fingerprints, a card that is pulled during a check is not taken back.
-  const disk = new GuardedDisk(device, partition.start, partition.blockCount, 0);
-  return new LineCache(disk, METADATA_BLOCKS, DATA_BLOCKS);
+  const disk = new Disk(device, partition.start, partition.blockCount, 0);
+  return new BlockCache(disk, METADATA_BLOCKS, DATA_BLOCKS);
 }
 
 function* surveyWith(job: Job, inspector: Inspector): Operation<Pass> {

@@ -1,5 +1,5 @@
 import type { Operation } from '../../io/operation.ts';
-import { copyEntry, isDirectory } from '../../layout/entry.ts';
+import { isDirectory } from '../../layout/entry.ts';
 import { type Context, inspectChain } from './chains.ts';
 import { childPath, type Located } from './survey.ts';
 
@@ -28,7 +28,7 @@ export function* inspectTree(context: Context, onDirectory: () => void): Operati
       if (entry.internal || !isDirectory(entry)) continue;
       const path = childPath(directory.path, entry.name);
       const clusters = yield* inspectChain(context, { entry, path });
-      if (clusters) directories.push({ entry: copyEntry(entry, { clusters }), path });
+      if (clusters) directories.push({ entry: { ...entry, clusters }, path });
     }
     onDirectory();
   }

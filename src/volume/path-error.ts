@@ -1,5 +1,4 @@
 import { type SdError, sdError } from '../io/errors.ts';
-import { LARGE_HOST } from '../io/host.ts';
 
 const REASONS = {
   EACCES: 'the file is read-only',
@@ -12,9 +11,7 @@ const REASONS = {
   ENOTEMPTY: 'directory not empty',
 };
 
-/** The error for a path that cannot be used as asked. On a large host, the facades add the call and its paths. */
-export function refusal(code: keyof typeof REASONS, path: string): SdError {
-  const error = sdError(code, LARGE_HOST ? REASONS[code] : path);
-  error.path = path;
-  return error;
+/** The error for a path that cannot be used as asked. The facades add the call and its paths. */
+export function pathError(code: keyof typeof REASONS, path: string): SdError {
+  return Object.assign(sdError(code, REASONS[code]), { path });
 }

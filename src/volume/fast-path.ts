@@ -1,5 +1,5 @@
+import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_BITS, BLOCK_SIZE } from '../block/device.ts';
-import type { LineCache } from '../block/line-cache.ts';
 import type { Operation } from '../io/operation.ts';
 import type { File } from './file.ts';
 import { APPEND, READ, SYNC, WRITE } from './flags.ts';
@@ -11,24 +11,24 @@ const LOOK_AHEAD_BLOCKS = 256;
 /**
  * Small reads and writes that the cache alone can serve, at a tenth of the cost of an operation.
  *
- * It remembers where one stretch of the file lies. That holds for one `epoch`: the caller starts another with
+ * It remembers where one extent of the file lies. That holds for one `epoch`: the caller starts another with
  * anything that could free clusters. `read` and `write` do all or nothing, and say which.
  */
-export class Shortcut {
+export class FastPath {
   readonly #file: File;
-  readonly #cache: LineCache;
+  readonly #cache: BlockCache;
   #epoch = -1;
-  /** The stretch, in bytes of the file, and its first block. */
+  /** The extent, in bytes of the file, and its first block. */
   #start = 0;
   #end = 0;
   #block = 0;
 
   constructor(file: File) {
     this.#file = file;
-    this.#cache = file.state.layout.cache as LineCache;
+    this.#cache = file.state.layout.cache;
   }
 
-  /** To be called after `count` bytes were moved the long way, at `position` or up to the file's own. */
+  /** To be called after `count` bytes were moved by an operation, at `position` or up to the file's own. */
   *learn(epoch: number, count: number, position: number | undefined): Operation {
     const { entry, state } = this.#file;
     if (count === 0 || count > LONGEST_BYTES) return;
@@ -44,7 +44,7 @@ export class Shortcut {
         state.layout.maxFileSize,
       );
     } catch {
-      // The call itself has succeeded, and the next will meet this fault on the long way.
+      // The call itself has succeeded, and the next will meet this fault in its own operation.
     }
   }
 
@@ -55,7 +55,7 @@ export class Shortcut {
     const end = at + into.length;
     if (!(file.mode & READ) || !this.#covers(epoch, at, end)) return false;
     if (end > entry.size - (entry.unwritten ?? 0)) return false;
-    if (!this.#cache.readHeld(this.#blockAt(at), at & (BLOCK_SIZE - 1), into)) return false;
+    if (!this.#cache.readCached(this.#blockAt(at), at & (BLOCK_SIZE - 1), into)) return false;
     if (position === undefined) file.position = end;
     return true;
   }
@@ -67,8 +67,8 @@ export class Shortcut {
     const end = at + data.length;
     if ((file.mode & (WRITE | SYNC)) !== WRITE || !this.#covers(epoch, at, end)) return false;
     if (!state.markedInUse || at > entry.size || entry.unwritten) return false;
-    state.touch(entry);
-    if (!this.#cache.writeHeld(this.#blockAt(at), at & (BLOCK_SIZE - 1), data, end >= entry.size))
+    state.markWritten(entry);
+    if (!this.#cache.writeCached(this.#blockAt(at), at & (BLOCK_SIZE - 1), data, end >= entry.size))
       return false;
     if (end > entry.size) entry.size = end;
     if (position === undefined) file.position = end;
@@ -76,8 +76,7 @@ export class Shortcut {
   }
 
   #covers(epoch: number, at: number, end: number): boolean {
-    const { state } = this.#file;
-    if (epoch !== this.#epoch || state.card?.inDoubt) return false;
+    if (epoch !== this.#epoch || this.#cache.disk.media?.mayHaveChanged) return false;
     return at >= this.#start && end > at && end <= this.#end && end - at <= LONGEST_BYTES;
   }
 
