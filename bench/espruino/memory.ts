@@ -1,0 +1,78 @@
+// What the module takes of a board's variables and stack.
+import { runJob, type Subject } from './session.ts';
+import { formatted, usualCard } from './volumes.ts';
+
+const USAGE = 'result=process.memory().usage';
+
+/** Variables in use, over those of the program itself. */
+export async function countVariables(subject: Subject): Promise<{ loaded: number; fileOpen: number }> {
+  const open = 'file=volume.open("/temperature.csv","a");file.write("21.5")';
+  const steps = [USAGE, 'require("sdcard-fs")', USAGE, 'CONNECT', open, USAGE];
+  const results = await runJob(subject, { store: usualCard(), steps });
+  const [before, loaded, fileOpen] = results
+    .map(({ result }) => result)
+    .filter((each) => typeof each === 'number');
+  return { loaded: loaded - before, fileOpen: fileOpen - before };
+}
+
+const long = (start: string, length: number): string => `"${start}".padEnd(${length},"e")`;
+const failing = (source: string): string =>
+  `try{${source}}catch(e){result=e.code}if(!result)throw "no error"`;
+
+/** Between them, these reach the deepest calls: a directory that grows, long names, moves, and errors. */
+const EVERY_CALL = [
+  'CONNECT',
+  'volume.statfs()',
+  'volume.mkdir("/d")',
+  `volume.writeFile(${long('/d/a long name', 150)},"text")`,
+  'volume.appendFile("/d/the second long name, which needs a new cluster","text")',
+  'volume.appendFile("/d/Größe данные 😀.txt","text");volume.stat("/d/GRÖßE ДАННЫЕ 😀.TXT")',
+  'volume.writeFile("/d/b",new Uint8Array(1100))',
+  'volume.writeFile("/d/b","text")',
+  'volume.appendFile("/d/b",new Uint8Array(1600))',
+  'volume.readFile("/d/b")',
+  'file=volume.open("/d/b","w+")',
+  'file.write("text",600)',
+  'file.write(new Uint8Array(1600))',
+  'file.read(new Uint8Array(1600),0,1600,10)',
+  'file.truncate(700);file.truncate(3000)',
+  'file.preallocate(5000)',
+  'file.readFile("utf8");file.stat()',
+  'file.write("text");file.sync()',
+  'file.write("text");volume.sync()',
+  `file.write("text");volume.rename("/d/b",${long('/d/another long name', 170)})`,
+  'file.write("text");file.close()',
+  `volume.rename(${long('/d/another long name', 170)},${long('/d/a long name', 150)})`,
+  `volume.mkdir(${long('/d/a long directory', 200)})`,
+  `volume.rename(${long('/d/a long directory', 200)},"/moved")`,
+  'volume.readdir("/d")',
+  `volume.unlink(${long('/d/a long name', 150)})`,
+  'volume.rmdir("/moved")',
+  failing('volume.rmdir("/d")'),
+  failing('volume.open("/d/e/f")'),
+  failing('volume.writeFile("/d/a?","")'),
+  'file=volume.open("/d/c","a");file.write("text");volume.close()',
+];
+
+export interface Depth {
+  /** The fewest bytes of stack that stayed untouched. */
+  stackLeft: number;
+  deepestCall: string;
+}
+
+/** Makes every kind of call, on each kind of FAT, on a card that makes the driver wait and try again. */
+export async function measureStack(subject: Subject): Promise<Depth> {
+  const depths: Depth[] = [];
+  const cards = [
+    { store: formatted('fat12', 2 ** 20, 512) },
+    {
+      store: formatted('fat32', 2 ** 26, 512),
+      quirks: { writeStall: { every: 3, ms: 20 }, responseDelay: 8 },
+    },
+  ];
+  for (const card of cards) {
+    const results = await runJob(subject, { ...card, steps: EVERY_CALL });
+    depths.push(...results.map(({ stackLeft }, index) => ({ stackLeft, deepestCall: EVERY_CALL[index] })));
+  }
+  return depths.reduce((deepest, each) => (each.stackLeft < deepest.stackLeft ? each : deepest));
+}
