@@ -1,7 +1,9 @@
+import { join } from 'node:path';
 import { check } from 'sdcard-fs';
 import { SimMcp3008 } from 'sdcard-fs/sim';
 import { describe, expect, it } from 'vitest';
 import { patternBytes } from '../support/images.ts';
+import { runTool, scratchDirectory } from '../support/tools.ts';
 import { cardRig, outcomeOf, startScript } from './card-rig.ts';
 import { describeStandIn, piWithCards } from './stand-in.ts';
 
@@ -135,6 +137,33 @@ describeStandIn(['dosfstools', 'mtools'], 'a simulated card, through the real ad
     expect(new Set(readings)).toEqual(new Set([677]));
     expect(rig.readFile('/out.bin').equals(Buffer.alloc(100_000, 7))).toBe(true);
     rig.expectSound();
+  });
+
+  it("reads, and lets a neighbour in, while every thread of Node's pool is taken", async () => {
+    const rig = cardRig();
+    rig.writeFile('/in.bin', CONTENT);
+    const pi = await piWithCards({ 8: rig });
+    const fifo = join(scratchDirectory(), 'fifo');
+    runTool('mkfifo', [fifo]);
+    const program = async (sd, wiring, fifo) => {
+      const fs = require('node:fs');
+      let poolFreed = false;
+      // Each holds a thread until the FIFO has a writer.
+      const jobs = [0, 1, 2, 3].map(() => fs.promises.open(fifo).finally(() => (poolFreed = true)));
+      const volume = await sd.mountSpi(wiring);
+      let content;
+      const reading = volume.readFile('/in.bin').then((bytes) => (content = bytes));
+      let turns = 0;
+      for (; !content; await new Promise(setImmediate)) await sd.busLock('spi0').run(() => turns++);
+      await reading;
+      await volume.close();
+      const result = { length: content.length, shared: turns > 10, poolFreed };
+      fs.openSync(fifo, 'r+');
+      for (const job of jobs) await (await job).close();
+      return result;
+    };
+    const result = await pi.run(program, KERNEL_SELECT, fifo);
+    expect(result).toEqual({ length: CONTENT.length, shared: true, poolFreed: false });
   });
 
   it('lets go of the port when a mount fails', async () => {

@@ -1,5 +1,5 @@
 // What a program on the stand-in kernel is given.
-import { busLock } from '../../src/bus/lock.ts';
+import { busLock, mount, SdCard } from '../../src/index.ts';
 import * as linux from '../../src/ports/linux/index.ts';
 
 /** Sends `bytes` as one transaction, and returns the answer. */
@@ -27,7 +27,7 @@ async function failure(action) {
 const stayAlive = () => void process.stdin.resume();
 
 export async function runProgram(program, args) {
-  const guest = { ...linux, busLock, exchange, failure, stayAlive, bundle: __filename };
+  const guest = { ...linux, busLock, mount, SdCard, exchange, failure, stayAlive, bundle: __filename };
   try {
     console.log(JSON.stringify({ value: await program(guest, ...args) }));
   } catch (error) {

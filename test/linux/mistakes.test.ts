@@ -7,6 +7,7 @@ import { describeStandIn, recordingChip, standIn } from './stand-in.ts';
 
 const KERNEL_SELECT = { spi: '0.0', dummy: '0.1' };
 const GPIO_SELECT = { spi: '0.1', cs: 25 };
+const PI_5 = 'Pi 5, kernel 6.12';
 
 /** Opens both ways in one process, so a claim left by the first failure would change the second. */
 async function openBothWays(sd, wiring) {
@@ -34,6 +35,10 @@ describeStandIn([], 'set-up mistakes on Linux', () => {
   it.each([
     [{ nodes: [] }, KERNEL_SELECT, /^ENOENT: \/dev\/spidev0.0 .*SPI is not enabled.*dtparam=spi=on/],
     [{ nodes: ['0.0'] }, KERNEL_SELECT, /^ENOENT: \/dev\/spidev0.1 .*only spidev0.0.*dtparam=spi=on/],
+    [{ board: PI_5, nodes: [] }, KERNEL_SELECT, /^ENOENT: \S+ does not exist: SPI is not enabled; .*spi=on/],
+    [{ board: PI_5 }, { spi: '1.0', dummy: '1.2' }, /^ENOENT: .*there is only spidev0.0, spidev0.1; /],
+    [{ board: PI_5, nodes: [] }, { spi: '10.0', cs: 25 }, /^EINVAL: .*boot EEPROM.*use bus 0.*spi=on/],
+    [{ board: 'not a Pi', nodes: ['10.0'] }, KERNEL_SELECT, /^ENOENT: .*there is only spidev10.0; /],
     [{}, { spi: '1.0', dummy: '1.2' }, /^ENOENT: .*dtoverlay=spi1-3cs/],
     [{}, { spi: '0.1', cs: 8 }, /^EBUSY: BCM 8 is owned by the SPI driver.*use dummy/],
     [{}, { spi: '0.1', cs: 58 }, /^EINVAL: option cs names BCM 58, but pinctrl-bcm2711 ends at 57/],
@@ -137,6 +142,17 @@ describeStandIn([], 'set-up mistakes on Linux', () => {
         expect(chip.log).toEqual(['select', '01 at 1000']);
         await pi.run(openAndClose, wiring);
         expect(chip.log).toEqual(['select', '01 at 1000', 'deselect']);
+      },
+    );
+
+    it.runIf(process.versions.uv < '1.48' || process.versions.uv >= '1.51')(
+      'gives way to the name that version 0.1.0 holds',
+      async () => {
+        const pi = await standIn();
+        await pi.start(
+          () => void require('node:net').createServer().listen('\0sdcard-fs/spi0'.padEnd(108, '\0')),
+        );
+        await expectRefusal(pi, KERNEL_SELECT, /^EBUSY: SPI bus 0 /);
       },
     );
 

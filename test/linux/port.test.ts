@@ -75,7 +75,7 @@ describeStandIn([], 'the Linux port, on the real addons', () => {
     );
   });
 
-  it('sends only short transfers of an async port on the main thread', async () => {
+  it('lets the event loop turn after any but a short transfer of an async port', async () => {
     const pi = await standIn();
     const promised = await pi.run(async (sd, wiring) => {
       const { dummy } = await sd.openSpi(wiring);
@@ -85,6 +85,42 @@ describeStandIn([], 'the Linux port, on the real addons', () => {
       return results.map((result) => result instanceof Promise);
     }, KERNEL_SELECT);
     expect(promised).toEqual([false, true, true]);
+  });
+
+  it('sends a long async transfer in slices, in one selection, with a turn after each', async () => {
+    const chip = recordingChip();
+    const pi = await standIn({ chips: { 8: chip } });
+    const bytes = Array.from({ length: 400 }, (_, at) => at % 251);
+    const program = async (sd, wiring, bytes) => {
+      const { device } = await sd.openSpi(wiring);
+      let turns = 0;
+      const count = () => setImmediate(() => count(turns++)).unref();
+      count();
+      return { answer: await sd.exchange(device, bytes), turns };
+    };
+    const { answer, turns } = await pi.run(program, KERNEL_SELECT, bytes);
+    expect(answer).toEqual(bytes.map((byte) => 255 - byte));
+    expect(turns).toBeGreaterThanOrEqual(3);
+    const sent = ['00010203', 'bbbcbdbe', '7b7c7d7e', 'ff'].map((start) => `${start} at 1000000`);
+    expect(chip.log).toEqual(['select', ...sent, 'deselect']);
+  });
+
+  it("clocks as a transfer asks, whatever the node's own speed, up to the controller's limit", async () => {
+    const dummy = recordingChip();
+    const pi = await standIn({ dummy });
+    const program = async (sd, wiring) => {
+      const port = sd.openSpiSync(wiring);
+      require('spi-device')
+        .openSync(0, 1, { maxSpeedHz: 500_000 })
+        .transferSync([{ sendBuffer: Buffer.of(1), byteLength: 1 }]);
+      for (const hz of [25e6, 200e6]) await sd.exchange(port.dummy, [2], hz);
+    };
+    await pi.run(program, KERNEL_SELECT);
+    expect(dummy.log.filter((line) => line.includes(' at '))).toEqual([
+      '01 at 500000',
+      '02 at 25000000',
+      '02 at 125000000',
+    ]);
   });
 
   it.each([

@@ -12,7 +12,6 @@ export interface SpiTransfer {
 }
 
 export interface SpiHandle {
-  transfer(message: SpiTransfer[], done: (error: Error | null) => void): void;
   transferSync(message: SpiTransfer[]): void;
   closeSync(): void;
 }
@@ -29,6 +28,9 @@ interface Addons {
     Gpio: { accessible: boolean; new (line: number, direction: 'high', options: { activeLow: false }): Gpio };
   };
 }
+
+/** The package whose install script compiles each addon. */
+const COMPILED = { 'spi-device': 'spi-device', onoff: 'epoll' };
 
 export function loadAddon<Name extends keyof Addons>(name: Name): Addons[Name] {
   if (process.platform !== 'linux') {
@@ -52,7 +54,7 @@ export function loadAddon<Name extends keyof Addons>(name: Name): Addons[Name] {
   }
 }
 
-function loadFailure(name: string, cause: Error): Error {
+function loadFailure(name: keyof Addons, cause: Error): Error {
   const reason = cause.message.split('\n')[0].replace(/\.? Tried:$|\.$/, '');
   if (reason.includes('did not self-register')) {
     return sdError(
@@ -61,9 +63,11 @@ function loadFailure(name: string, cause: Error): Error {
       'use SPI from one thread for the life of the process',
     );
   }
+  // npm 12 runs only the install scripts that package.json allows. Older versions take the same commands.
+  const allow = `npm pkg set --json allowScripts.${COMPILED[name]}=true`;
   return sdError(
     'ENOPKG',
     `the addon ${name} is not installed, or not built for this Node (${reason})`,
-    `run "sudo apt install build-essential python3", then "npm install ${name} && npm rebuild"`,
+    `run "sudo apt install build-essential python3", then "${allow} && npm install ${name} && npm rebuild ${COMPILED[name]}"`,
   );
 }

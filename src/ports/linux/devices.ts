@@ -3,6 +3,15 @@ import type { Awaitable } from '../../io/operation.ts';
 import type { SpidevNode } from './spidev.ts';
 import type { ChipSelectFunction } from './wiring.ts';
 
+export interface CardDevice extends SpiDevice {
+  readonly selected: boolean;
+}
+
+export interface Devices {
+  device: CardDevice;
+  dummy: SpiDevice;
+}
+
 /** Clocks the bus through a node whose CE pin reaches nothing. */
 export function unwiredDevice(node: SpidevNode, maxTransfer: number): SpiDevice {
   return {
@@ -14,10 +23,13 @@ export function unwiredDevice(node: SpidevNode, maxTransfer: number): SpiDevice 
 }
 
 /** A card whose CS is a pin of its own, with its data going through an unwired node. */
-export function pinSelectedDevice(node: SpidevNode, maxTransfer: number, cs: ChipSelectFunction): SpiDevice {
+export function pinSelectedDevice(node: SpidevNode, maxTransfer: number, cs: ChipSelectFunction): CardDevice {
   let selected = false;
   return {
     ...unwiredDevice(node, maxTransfer),
+    get selected() {
+      return selected;
+    },
     select() {
       node.requireOpen();
       selected = true;
@@ -33,13 +45,16 @@ export function pinSelectedDevice(node: SpidevNode, maxTransfer: number, cs: Chi
 }
 
 /** A card on the node's own CE pin, which the kernel moves only at the start and the end of a message. */
-export function kernelSelectedDevice(node: SpidevNode, maxTransfer: number): SpiDevice {
+export function kernelSelectedDevice(node: SpidevNode, maxTransfer: number): CardDevice {
   const idle = Uint8Array.of(0xff);
   const ignored = new Uint8Array(1);
   let selected = false;
   let heldAtHz: number | undefined;
   return {
     maxTransfer,
+    get selected() {
+      return selected;
+    },
     select() {
       node.requireOpen();
       selected = true;

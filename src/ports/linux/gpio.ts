@@ -1,14 +1,10 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import type { Clock } from '../../bus/types.ts';
 import { hasCode, sdError } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { type Gpio, loadAddon } from './addons.ts';
+import { listGpioChips, PI_HEADERS, SYSFS_GPIO } from './board.ts';
 import type { GpioPin } from './wiring.ts';
-
-const SYSFS = '/sys/class/gpio';
-
-/** The controllers behind the header of Pi 0 to 3, Pi 4 and Pi 5. */
-const HEADER_LABELS = ['pinctrl-bcm2835', 'pinctrl-bcm2711', 'pinctrl-rp1'];
 
 /** How long udev gets to open a newly exported pin to the gpio group. */
 const UDEV_MS = 1500;
@@ -21,38 +17,22 @@ export interface SysfsPin {
   name: string;
 }
 
-interface Chip {
-  name: string;
-  label: string;
-  base: number;
-  lines: number;
-}
-
-function listChips(): Chip[] {
-  return readdirSync(SYSFS)
-    .filter((name) => name.startsWith('gpiochip'))
-    .map((name) => {
-      const read = (file: string) => readFileSync(`${SYSFS}/${name}/${file}`, 'utf8').trim();
-      return { name, label: read('label'), base: Number(read('base')), lines: Number(read('ngpio')) };
-    });
-}
-
 /** Finds a pin's sysfs number, which differs between boards and kernels. A guess could drive an internal line. */
 export function locatePin(pin: GpioPin): SysfsPin {
-  if (!existsSync(`${SYSFS}/export`)) {
+  if (!existsSync(`${SYSFS_GPIO}/export`)) {
     throw sdError(
       'ENOTSUP',
-      `this kernel has no sysfs GPIO (${SYSFS})`,
+      `this kernel has no sysfs GPIO (${SYSFS_GPIO})`,
       'pass a function that drives the pin as cs, or move the card to a CE pin and use dummy',
     );
   }
-  if (typeof pin === 'number') return lineOf(HEADER_LABELS, pin, `BCM ${pin}`);
+  if (typeof pin === 'number') return lineOf(Object.keys(PI_HEADERS), pin, `BCM ${pin}`);
   if ('sysfs' in pin) return { number: pin.sysfs, name: `sysfs GPIO ${pin.sysfs}` };
   return lineOf([pin.chip], pin.line, `line ${pin.line} of ${pin.chip}`);
 }
 
 function lineOf(names: string[], line: number, name: string): SysfsPin {
-  const chips = listChips();
+  const chips = listGpioChips();
   const matches = chips.filter((chip) => names.includes(chip.label) || names.includes(chip.name));
   if (matches.length !== 1) {
     const found = chips.map((chip) => `${chip.name} (${chip.label})`).join(', ') || 'none';
@@ -114,9 +94,9 @@ function openFailure({ name, number }: SysfsPin, cause: Error): Error {
     case 'EPERM':
       return sdError('EACCES', `no permission to drive ${name}`, JOIN_GROUP);
     case 'EROFS':
-      return sdError('EACCES', `${SYSFS} is read-only`, 'mount /sys writable in this container');
+      return sdError('EACCES', `${SYSFS_GPIO} is read-only`, 'mount /sys writable in this container');
     case 'EINVAL':
-      return sdError('EINVAL', `option cs names GPIO ${number}, which the kernel lacks`, `see ${SYSFS}`);
+      return sdError('EINVAL', `option cs names GPIO ${number}, which the kernel lacks`, `see ${SYSFS_GPIO}`);
     default:
       return sdError('EIO', `cannot set up ${name}: ${cause.message}`);
   }

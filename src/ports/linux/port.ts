@@ -1,12 +1,13 @@
 import { asyncClock, blockingClock } from '../../bus/clock.ts';
 import { type BusLock, busLock } from '../../bus/lock.ts';
 import type { SpiPort } from '../../bus/port.ts';
-import type { Clock, SpiDevice } from '../../bus/types.ts';
+import type { Clock } from '../../bus/types.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
 import { runAsync, runBlocking } from '../../io/run.ts';
 import { loadAddon } from './addons.ts';
 import { claimChipSelect, claimOnMachine } from './claim.ts';
-import { kernelSelectedDevice, pinSelectedDevice, unwiredDevice } from './devices.ts';
+import { type Devices, kernelSelectedDevice, pinSelectedDevice, unwiredDevice } from './devices.ts';
+import { deselectAtExit } from './exit.ts';
 import { locatePin, openPin } from './gpio.ts';
 import { openNode, readMaxTransfer, requireNode, type SpidevNode } from './spidev.ts';
 import type { CheckedWiring, ChipSelectFunction, GpioPin, NodeAddress } from './wiring.ts';
@@ -14,31 +15,27 @@ import type { CheckedWiring, ChipSelectFunction, GpioPin, NodeAddress } from './
 /** What differs between an async port and a blocking one. */
 export interface Style {
   clock: Clock;
-  /** A transfer that is longer than this on the wire goes to the thread pool. */
-  inlineSeconds: number;
+  blocking: boolean;
   acquire(lock: BusLock): Awaitable<void>;
   run(operation: Operation): Awaitable<void>;
 }
 
 export const ASYNC: Style = {
   clock: asyncClock,
-  // About one block at full speed, which is over before the pool could have answered.
-  inlineSeconds: 0.00025,
+  blocking: false,
   acquire: (lock) => lock.acquire(),
   run: runAsync,
 };
 
 export const BLOCKING: Style = {
   clock: blockingClock,
-  inlineSeconds: Number.POSITIVE_INFINITY,
+  blocking: true,
   acquire: (lock) => lock.acquireSync(),
   run: runBlocking,
 };
 
-type Devices = { device: SpiDevice; dummy: SpiDevice };
-
 /** Everything that one port has claimed or opened. */
-class Holdings {
+class Resources {
   readonly #style: Style;
   readonly #undo: (() => Awaitable<void>)[] = [];
   readonly nodes: SpidevNode[] = [];
@@ -54,8 +51,8 @@ class Holdings {
   /** The claim comes first, since merely opening a node releases its chip select. */
   openNode(address: NodeAddress, use: 'card' | 'unwired'): SpidevNode {
     this.add(claimChipSelect(address.path, address.path, use));
-    const node = openNode(address, this.#style.inlineSeconds);
-    this.add(() => this.#style.run(node.close()));
+    const node = openNode(address, this.#style.blocking);
+    this.add(() => node.close());
     this.nodes.push(node);
     return node;
   }
@@ -92,43 +89,46 @@ export function* openPort(wiring: CheckedWiring, style: Style): Operation<SpiPor
   requireNode(wiring.spi);
   if (wiring.dummy) requireNode(wiring.dummy);
   const lock = busLock(`spi${wiring.spi.bus}`);
-  const held = new Holdings(style);
+  const resources = new Resources(style);
   yield style.acquire(lock);
   try {
     // The whole bus: the lock cannot keep another process from selecting its card while ours is selected.
-    held.add(claimOnMachine(lock.name, `SPI bus ${wiring.spi.bus}`));
+    resources.add(claimOnMachine(lock.name, `SPI bus ${wiring.spi.bus}`));
     const devices = wiring.dummy
-      ? openKernelSelected(held, wiring.spi, wiring.dummy)
-      : yield* openPinSelected(held, wiring.spi, wiring.cs);
-    held.add(() => devices.device.deselect());
+      ? openKernelSelected(resources, wiring.spi, wiring.dummy)
+      : yield* openPinSelected(resources, wiring.spi, wiring.cs);
+    const { nodes } = resources;
+    resources.add(deselectAtExit({ ...devices, nodes, blocking: style.blocking }));
+    resources.add(() => devices.device.deselect());
+    for (const node of nodes) resources.add(() => node.finishTransfer());
     let closing: Awaitable<void> | undefined;
-    const close = () => (closing ??= style.run(closePort(held, lock, style)));
+    const close = () => (closing ??= style.run(closePort(resources, lock, style)));
     return { ...devices, lock, clock: style.clock, close };
   } catch (error) {
-    yield* held.release();
+    yield* resources.release();
     throw error;
   } finally {
     lock.release();
   }
 }
 
-function openKernelSelected(held: Holdings, spi: NodeAddress, dummy: NodeAddress): Devices {
-  const device = kernelSelectedDevice(held.openNode(spi, 'card'), readMaxTransfer());
-  return { device, dummy: unwiredDevice(held.openNode(dummy, 'unwired'), readMaxTransfer()) };
+function openKernelSelected(resources: Resources, spi: NodeAddress, dummy: NodeAddress): Devices {
+  const device = kernelSelectedDevice(resources.openNode(spi, 'card'), readMaxTransfer());
+  return { device, dummy: unwiredDevice(resources.openNode(dummy, 'unwired'), readMaxTransfer()) };
 }
 
 function* openPinSelected(
-  held: Holdings,
+  resources: Resources,
   spi: NodeAddress,
   cs: GpioPin | ChipSelectFunction,
 ): Operation<Devices> {
-  const node = held.openNode(spi, 'unwired');
+  const node = resources.openNode(spi, 'unwired');
   const maxTransfer = readMaxTransfer();
-  const device = pinSelectedDevice(node, maxTransfer, yield* held.openChipSelect(cs));
+  const device = pinSelectedDevice(node, maxTransfer, yield* resources.openChipSelect(cs));
   return { device, dummy: unwiredDevice(node, maxTransfer) };
 }
 
-function* closePort(held: Holdings, lock: BusLock, style: Style): Operation {
+function* closePort(resources: Resources, lock: BusLock, style: Style): Operation {
   let locked = true;
   try {
     // A transaction in progress gets to finish, but a port closes whether or not its bus comes free.
@@ -136,8 +136,7 @@ function* closePort(held: Holdings, lock: BusLock, style: Style): Operation {
   } catch {
     locked = false;
   }
-  for (const node of held.nodes) yield* node.settle();
-  const failures = yield* held.release();
+  const failures = yield* resources.release();
   if (locked) lock.release();
   if (failures.length > 0) throw failures[0];
 }

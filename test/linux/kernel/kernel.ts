@@ -26,11 +26,13 @@ export class Kernel {
 
   constructor(root, wires, { board = 'Pi 4, kernel 6.12', nodes = ['0.0', '0.1'], bufsiz = 4096 }) {
     const { faults } = this;
+    // A Pi 5 has its boot EEPROM's node even with SPI off.
+    if (board.startsWith('Pi 5')) nodes = [...nodes, '10.0'];
     this.root = root;
     this.nodes = Object.fromEntries(
       nodes.map((name) => [name, new SpidevNode(name, { wires, bufsiz, faults })]),
     );
-    const owned = nodes.map((name) => CE_PINS[name]);
+    const owned = nodes.flatMap((name) => CE_PINS[name] ?? []);
     this.gpio = new SysfsGpio(join(root, GPIO_DIRECTORY), { chips: BOARDS[board], owned, wires, faults });
     this.create('/dev/null', '');
     for (const name of nodes) this.create(`/dev/spidev${name}`, '');

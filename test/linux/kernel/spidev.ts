@@ -3,6 +3,7 @@ import { CE_PINS, Errno } from './boards.ts';
 const TRANSFER_STRUCT_BYTES = 32;
 const ARM64_DMA_ALIGNMENT = 128;
 const SPI_NO_CS = 0x40;
+const CONTROLLER_MAX_HZ = 125_000_000;
 
 /** Splits a message into the fields of each `struct spi_ioc_transfer` and the bytes that follow it. */
 function parseMessage(bytes) {
@@ -26,7 +27,8 @@ function parseMessage(bytes) {
 export class SpidevNode {
   mode = 0;
   bits = 8;
-  maxHz = 125_000_000;
+  /** The clock of a transfer that names none. It is no limit on one that does. */
+  maxHz = CONTROLLER_MAX_HZ;
   longestTransfer = 0;
   /** An errno name that the next message fails with, as a controller's fault would. */
   failNext;
@@ -67,7 +69,7 @@ export class SpidevNode {
     this.longestTransfer = Math.max(this.longestTransfer, tx.length);
     // Another node's held chip select stays low meanwhile.
     this.wires.drive(this.pin, 0);
-    const rx = this.wires.clock(tx, Math.min(hz || this.maxHz, this.maxHz));
+    const rx = this.wires.clock(tx, Math.min(hz || this.maxHz, CONTROLLER_MAX_HZ));
     // The flag releases the chip after any transfer but the last, and holds it after the last.
     if (csChange !== last) this.wires.drive(this.pin, 1);
     return rx;
