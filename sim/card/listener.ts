@@ -17,14 +17,14 @@ export class Listener {
   readonly #frame = new Uint8Array(FRAME_BYTES);
   readonly #fields = new DataView(this.#frame.buffer);
   /** How things stood at the frame's first byte. */
-  #began = { busy: false, rested: true, upset: false };
+  #began = { busy: false, idleByteSeen: true, upset: false };
 
   constructor(state: CardState) {
     this.#state = state;
   }
 
-  /** Takes a byte that is not filler. `busy` and `rested` describe the card as the byte began. */
-  hear(byte: number, busy: boolean, rested: boolean): void {
+  /** Takes a byte that is not filler. `busy` and `idleByteSeen` describe the card as the byte began. */
+  hear(byte: number, busy: boolean, idleByteSeen: boolean): void {
     const state = this.#state;
     const { writing, reading, wire } = state;
     const { quirks } = state.hardware;
@@ -33,12 +33,13 @@ export class Listener {
       if (this.received === FRAME_BYTES) this.#complete();
     } else if (writing?.isToken(byte)) {
       if (busy) wire.report('sent-while-busy', 'a write token was sent while the card was busy');
-      else if (!rested) wire.report('no-idle-byte', 'a write token was sent before the card was seen ready');
+      else if (!idleByteSeen)
+        wire.report('no-idle-byte', 'a write token was sent before the card was seen ready');
       if (!busy) writing.takeToken(byte);
     } else if (writing?.stream && quirks.use('finishesWrite')) {
       // Such a card looks for nothing but tokens.
     } else if (byte >> 6 === 1) {
-      this.#began = { busy, rested, upset: this.upset };
+      this.#began = { busy, idleByteSeen, upset: this.upset };
       this.#frame[this.received++] = byte;
     } else if (reading) {
       wire.report('mosi-low-while-reading', 'filler other than 0xFF was sent during a read');
@@ -124,7 +125,7 @@ export class Listener {
     const { hardware, wire } = this.#state;
     if (hardware.quirks.use('upsetByOtherTraffic') && this.#began.upset) return undefined;
     const insists = hardware.quirks.use('needsIdleByte');
-    if (this.#began.rested) return 0;
+    if (this.#began.idleByteSeen) return 0;
     wire.report('no-idle-byte', `${name} was sent with no byte of 0xFF since the last reply`);
     if (insists === 'ignore') return undefined;
     return insists ? R1.illegalCommand : 0;

@@ -50,7 +50,7 @@ export class CardPins implements SimChip {
   /** The power goes and comes back. A block that is still being programmed keeps its old content. */
   reset(): void {
     const old = this.#state;
-    old.settle(this.#hardware.socket.now());
+    old.finishProgramming(this.#hardware.socket.now());
     old.lost = true;
     this.#hardware.flash.losePower();
     this.#state = new CardState(this.#hardware);
@@ -85,14 +85,14 @@ export class CardPins implements SimChip {
   }
 
   /** Clocks while CS is high. */
-  overhear(tx: Uint8Array, rx: Uint8Array, wire: SimWire): void {
+  clockDeselected(tx: Uint8Array, rx: Uint8Array, wire: SimWire): void {
     if (!this.present || tx.length === 0) return;
     const state = this.#current(wire.time);
     if (this.drivesMiso && this.#hardware.quirks.use('holdsMiso') && this.#lastLevel === 0) rx[0] &= 0x7f;
     this.drivesMiso = false;
     const last = tx[tx.length - 1];
     if (last === 0xff || last % 2 === 0) this.#listener.upset = last !== 0xff;
-    if (state.spiMode) state.rested ||= last === 0xff && wire.time >= state.busyUntil;
+    if (state.spiMode) state.idleByteSeen ||= last === 0xff && wire.time >= state.busyUntil;
     else for (const byte of tx) state.wakeClocks += byte === 0xff ? 8 : 0;
   }
 
@@ -115,12 +115,12 @@ export class CardPins implements SimChip {
           listener.upset = false;
           this.#emit(state, rx, at, end, byteMs);
         } else {
-          const { rested } = state;
+          const { idleByteSeen } = state;
           const busy = wire.time + at * byteMs < state.busyUntil;
           this.#emit(state, rx, at, ++end, byteMs);
-          state.rested = rested;
+          state.idleByteSeen = idleByteSeen;
           state.time = wire.time + end * byteMs;
-          if (!state.hung && !state.lost) listener.hear(tx[at], busy, rested);
+          if (!state.hung && !state.lost) listener.hear(tx[at], busy, idleByteSeen);
         }
       }
       at = end;
@@ -134,7 +134,7 @@ export class CardPins implements SimChip {
 
   /** The state at `time`, which is a fresh one if the supply has failed. */
   #current(time: number): CardState {
-    this.#state.settle(time);
+    this.#state.finishProgramming(time);
     if (this.#state.lost) this.reset();
     return this.#state;
   }
@@ -155,13 +155,13 @@ export class CardPins implements SimChip {
         rx.fill(0, at, until);
         at = until;
       } else if (state.program) {
-        state.settle(time);
+        state.finishProgramming(time);
       } else if (state.busyKind === 'ends-mid-byte') {
         state.busyKind = 'plain';
         if (time - state.busyUntil < byteMs) output.push(0x0f);
       } else if (!reading) {
         if (!state.spiMode && this.#hardware.quirks.use('lowUntilReset')) rx.fill(0, at, end);
-        state.rested = true;
+        state.idleByteSeen = true;
         at = end;
       } else if (time < reading.readyAt) {
         at = Math.min(end, at + Math.ceil((reading.readyAt - time) / byteMs));

@@ -1,7 +1,7 @@
 import { BLOCK_BYTES } from '../store/store.ts';
 import { R1, READ_ERROR, STATUS, TOKEN } from './codes.ts';
 import { dataCrc } from './crc.ts';
-import { type CardState, ROUNDING_MS } from './state.ts';
+import { type CardState, type ReadTransfer, ROUNDING_MS } from './state.ts';
 
 /** A register, or blocks from `block` on. `part` is for a byte-addressed card's reads of less than a block. */
 type Source =
@@ -9,12 +9,9 @@ type Source =
 
 const scratch = new Uint8Array(BLOCK_BYTES);
 
-/** Data on its way to the host. */
-export class Reading {
+export class Reading implements ReadTransfer {
   readonly stream: boolean;
-  /** When the next token is due. */
   readyAt: number;
-  /** The output holds data, not only a response or filler. */
   sending = false;
   readonly #state: CardState;
   readonly #source: Source;
@@ -36,7 +33,6 @@ export class Reading {
     if ('block' in source) this.readyAt += quirks.stall('readStall') ?? (gapless ? 0 : timing.readUs / 1000);
   }
 
-  /** Queues the next token and its data. */
   send(): void {
     const source = this.#source;
     this.sending = true;
@@ -44,12 +40,11 @@ export class Reading {
     else this.#sendBlock(source.block++, source.part);
   }
 
-  /** What `send` queued has gone out. */
   sent(): void {
     const state = this.#state;
     const { quirks, timing, stats } = state.hardware;
     this.sending = false;
-    state.rested = false;
+    state.idleByteSeen = false;
     if ('block' in this.#source && !this.#failed) stats.blocksRead++;
     if (this.#onLastBlock && !this.#failed) {
       const trouble = quirks.use('lastBlockTrouble');
@@ -66,7 +61,6 @@ export class Reading {
     }
   }
 
-  /** Answers CMD12. */
   stop(): void {
     const state = this.#state;
     const { quirks } = state.hardware;

@@ -3,9 +3,7 @@ import { R1 } from './codes.ts';
 import type { Flash } from './flash.ts';
 import { Output } from './output.ts';
 import type { QuirkSet } from './quirks.ts';
-import type { Reading } from './reading.ts';
 import type { Registers } from './registers.ts';
-import type { Writing } from './writing.ts';
 
 /** The defaults are the reference profile of the benchmarks. */
 export interface CardTiming {
@@ -78,6 +76,36 @@ export class Session {
   wellWritten = 0;
 }
 
+/** What is special about a busy period. A command during a 'fragile' one hangs the card. */
+export type BusyKind = 'plain' | 'ends-mid-byte' | 'fragile';
+
+/** Data on its way to the host. */
+export interface ReadTransfer {
+  readonly stream: boolean;
+  /** When the next token is due. */
+  readonly readyAt: number;
+  /** The output holds data, not only a response or filler. */
+  readonly sending: boolean;
+  /** Queues the next token and its data. */
+  send(): void;
+  /** What `send` queued has gone out. */
+  sent(): void;
+  /** Answers CMD12. */
+  stop(): void;
+}
+
+/** Blocks on their way from the host. */
+export interface WriteTransfer {
+  readonly stream: boolean;
+  /** The bytes of data and CRC still to come; 0 while the card waits for a token. */
+  readonly missing: number;
+  isToken(byte: number): boolean;
+  takeToken(token: number): void;
+  /** Takes up to `missing` bytes. The card's `time` is that of their end. */
+  take(bytes: Uint8Array): void;
+  stop(): void;
+}
+
 /** A card's controller, from power on to power off. */
 export class CardState {
   readonly hardware: Hardware;
@@ -91,12 +119,11 @@ export class CardState {
   lost = false;
   wakeClocks = 0;
   busyUntil = 0;
-  /** What is special about the present busy period. */
-  busyKind: 'plain' | 'ends-mid-byte' | 'fragile' = 'plain';
+  busyKind: BusyKind = 'plain';
   /** A byte of 0xFF has passed each way since the last reply. */
-  rested = true;
-  reading: Reading | undefined;
-  writing: Writing | undefined;
+  idleByteSeen = true;
+  reading: ReadTransfer | undefined;
+  writing: WriteTransfer | undefined;
   /** Stores the block that is being programmed, when busy ends. */
   program: (() => void) | undefined;
   wire: SimWire = { hz: 0, time: 0, report() {} };
@@ -118,18 +145,18 @@ export class CardState {
     this.output.append(bytes);
     const shift = quirks.use('shiftedResponse');
     if (shift) this.output.delay(bytes.length, shift, 0xff);
-    this.rested = false;
+    this.idleByteSeen = false;
   }
 
   /** Holds MISO low for `ms`, from the end of what is queued. */
-  goBusy(ms: number, kind: CardState['busyKind'] = 'plain'): void {
+  goBusy(ms: number, kind: BusyKind = 'plain'): void {
     this.busyUntil = this.time + (this.output.length * 8000) / this.wire.hz + ms - ROUNDING_MS;
     this.busyKind = kind;
-    this.rested = false;
+    this.idleByteSeen = false;
   }
 
   /** Completes the programming of a block, if it is over by `time`. */
-  settle(time: number): void {
+  finishProgramming(time: number): void {
     const { program } = this;
     if (!program || time < this.busyUntil) return;
     this.program = undefined;

@@ -1,12 +1,10 @@
 import { BLOCK_BYTES } from '../store/store.ts';
 import { STATUS, TOKEN, WRITE_RESPONSE } from './codes.ts';
 import { dataCrc } from './crc.ts';
-import type { CardState } from './state.ts';
+import type { BusyKind, CardState, WriteTransfer } from './state.ts';
 
-/** Blocks on their way from the host. */
-export class Writing {
+export class Writing implements WriteTransfer {
   readonly stream: boolean;
-  /** The bytes of data and CRC still to come; 0 while the card waits for a token. */
   missing = 0;
   readonly #state: CardState;
   readonly #packet = new Uint8Array(BLOCK_BYTES + 2);
@@ -42,7 +40,7 @@ export class Writing {
     this.stop(late ? 'fragile' : 'plain');
   }
 
-  stop(busyKind?: CardState['busyKind']): void {
+  stop(busyKind?: BusyKind): void {
     const state = this.#state;
     const { flash, timing, erasesToOnes, writeProtected } = state.hardware;
     state.writing = undefined;
@@ -51,7 +49,6 @@ export class Writing {
     state.goBusy(timing.writeUs / 1000, busyKind);
   }
 
-  /** Takes up to `missing` bytes. `state.time` is that of their end. */
   take(bytes: Uint8Array): void {
     this.#packet.set(bytes, this.#packet.length - this.missing);
     this.missing -= bytes.length;
@@ -65,7 +62,7 @@ export class Writing {
     const verdict = this.#judge();
     const accepted = verdict === WRITE_RESPONSE.accepted;
     state.output.push(((quirks.use('writeResponseBits') ?? 7) << 5) | verdict);
-    state.rested = false;
+    state.idleByteSeen = false;
     const shift = quirks.use('shiftedWriteResponse');
     if (shift) state.output.delay(1, shift, accepted ? 0 : 0xff);
     if (!accepted) {

@@ -1,8 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { patternBytes } from '../../test/support/images.ts';
+import { readDataResponse, realign } from './alignment.ts';
 import { crc16 } from './crc16.ts';
-import { realign } from './realign.ts';
-import { REFUSED, readVerdict, TAKEN, UNCLEAR } from './send.ts';
 
 const SHIFTS = [0, 1, 2, 3, 4, 5, 6, 7];
 
@@ -13,31 +12,31 @@ function late(bytes, shift) {
 }
 
 describe('the response to a written block', () => {
-  const read = (response, shift, next) => readVerdict(late([response, next, next], shift), 0);
+  const read = (response, shift, next) => readDataResponse(late([response, next, next], shift), 0);
 
   it.each([0, 1, 2, 3, 4, 5, 6, 7])('is read at every shift, with %i in its unused bits', (unused) => {
     for (const shift of SHIFTS) {
-      expect(read((unused << 5) | 0x05, shift, 0)).toBe(TAKEN);
-      expect(read((unused << 5) | 0x05, shift, 0xff)).not.toBe(REFUSED);
+      expect(read((unused << 5) | 0x05, shift, 0)).toBe('accepted');
+      expect(read((unused << 5) | 0x05, shift, 0xff)).not.toBe('rejected');
       for (const refusal of [0x0b, 0x0d]) {
-        for (const next of [0, 0xff]) expect(read((unused << 5) | refusal, shift, next)).not.toBe(TAKEN);
+        for (const next of [0, 0xff]) expect(read((unused << 5) | refusal, shift, next)).not.toBe('accepted');
       }
     }
   });
 
   it('is unclear where a late refusal and an acceptance with no busy look alike', () => {
-    expect([read(0xcb, 1, 0xff), read(0xe5, 0, 0xff)]).toEqual([UNCLEAR, UNCLEAR]);
+    expect([read(0xcb, 1, 0xff), read(0xe5, 0, 0xff)]).toEqual(['unclear', 'unclear']);
     expect([read(0xeb, 0, 0xff), read(0x0b, 0, 0xff), read(0x05, 0, 0xff)]).toEqual([
-      REFUSED,
-      REFUSED,
-      TAKEN,
+      'rejected',
+      'rejected',
+      'accepted',
     ]);
   });
 
   it('is found after filler, and not in a stuck line', () => {
-    expect(readVerdict(Uint8Array.of(0xff, 0xff, 0xe5, 0), 0)).toBe(TAKEN);
-    expect(readVerdict(Uint8Array.of(0xff, 0xff, 0xff, 0xff), 0)).toBe(REFUSED);
-    expect(readVerdict(Uint8Array.of(0, 0, 0, 0), 0)).toBe(REFUSED);
+    expect(readDataResponse(Uint8Array.of(0xff, 0xff, 0xe5, 0), 0)).toBe('accepted');
+    expect(readDataResponse(Uint8Array.of(0xff, 0xff, 0xff, 0xff), 0)).toBe('rejected');
+    expect(readDataResponse(Uint8Array.of(0, 0, 0, 0), 0)).toBe('rejected');
   });
 });
 

@@ -1,8 +1,8 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import { hasCode, type SdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import type { BasicCard } from './basic-card.ts';
-import { SLOW_HZ } from './recover.ts';
+import type { Card } from './card.ts';
+import { IDENTIFICATION_HZ } from './protocol.ts';
 
 export interface ClockTrial {
   hz: number;
@@ -10,7 +10,7 @@ export interface ClockTrial {
   faults: number;
 }
 
-const LADDER_HZ = [40e6, 32e6, 25e6, 20e6, 16e6, 12e6, 8e6, 4e6, 2e6, 1e6, SLOW_HZ];
+const LADDER_HZ = [40e6, 32e6, 25e6, 20e6, 16e6, 12e6, 8e6, 4e6, 2e6, 1e6, IDENTIFICATION_HZ];
 const RUN_BLOCKS = 16;
 /** Where tables and boot sectors usually are. Blocks of zeros would hardly test a wire. */
 const RUN_STARTS = [0, 2048, 8192];
@@ -19,9 +19,9 @@ const ROUNDS = 4;
 const TRIAL_MS = 2000;
 
 /** Reads at ever slower clocks, from the card's own, and stops after the first one that has no fault. */
-export function* searchClock(card: BasicCard): Operation<ClockTrial[]> {
+export function* searchClock(card: Card): Operation<ClockTrial[]> {
   const top = card.link.hz;
-  const starts = RUN_STARTS.filter((block) => block + RUN_BLOCKS <= card.blockCount);
+  const starts = RUN_STARTS.filter((block) => block + RUN_BLOCKS <= card.csd.blockCount);
   const trials: ClockTrial[] = [];
   for (const hz of [top, ...LADDER_HZ.filter((step) => step < top)]) {
     const deadline = card.link.clock.now() + TRIAL_MS;
@@ -40,13 +40,8 @@ export function* searchClock(card: BasicCard): Operation<ClockTrial[]> {
 }
 
 /** Returns the error instead if the run cannot be read at any clock, which is no fault of this one. */
-function* countFaults(
-  card: BasicCard,
-  hz: number,
-  block: number,
-  deadline: number,
-): Operation<number | SdError> {
-  const retries = card.retries;
+function* countFaults(card: Card, hz: number, block: number, deadline: number): Operation<number | SdError> {
+  const retries = card.policy.retries;
   const first = new Uint8Array(RUN_BLOCKS * BLOCK_SIZE);
   const again = new Uint8Array(first.length);
   for (let round = 0; round < ROUNDS; round++) {
@@ -57,7 +52,7 @@ function* countFaults(
       if (!hasCode(error, 'EIO')) throw error;
       return error as SdError;
     }
-    if (card.retries > retries) return card.retries - retries;
+    if (card.policy.retries > retries) return card.policy.retries - retries;
     // Without a CRC, this is the only sign of noise.
     if (round && again.some((byte, i) => byte !== first[i])) return 1;
     if (round && card.link.clock.now() > deadline) break;

@@ -1,12 +1,5 @@
-import { LARGE_HOST } from '../io/host.ts';
-
+/** Unlike `to.set(from.subarray(...))`, this allocates no view for each block. */
 export function copyBytes(from: Uint8Array, start: number, to: Uint8Array, at: number, length: number): void {
-  // Compiled, a loop is fast and allocates no view. Interpreted, it is far too slow.
-  if (LARGE_HOST) copyInFours(from, start, to, at, length);
-  else to.set(from.subarray(start, start + length), at);
-}
-
-function copyInFours(from: Uint8Array, start: number, to: Uint8Array, at: number, length: number): void {
   const end = start + length;
   let source = start;
   let target = at;

@@ -1,7 +1,8 @@
 import { type SdError, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import { sendCommand } from './command.ts';
 import type { Link } from './link.ts';
-import { FILLER, GO_IDLE, NO_ANSWER, R1_IDLE } from './protocol.ts';
+import { FILLER, GO_IDLE_STATE, R1 } from './protocol.ts';
 
 /** In order: CMD0 and CMD8; CMD59, ACMD41 and CMD58; CMD9, CMD10 and ACMD51; CMD6. */
 export const START_STEPS = ['reset', 'power-up', 'registers', 'speed'] as const;
@@ -32,15 +33,13 @@ const EXPLANATIONS: Record<Symptom, [what: string, advice: string]> = {
   'no-echo': ['the card resets, but does not confirm 3.3 V', 'check the supply, or try another card'],
 };
 
-/** Says why no reset worked, given the answer to the last one. */
-export function* explainSilence(link: Link, response: number): Operation<SdError> {
-  yield* link.select();
-  const again = yield* link.command(GO_IDLE, 0, 0);
+/** Says why no reset worked, given whether the last one was answered. */
+export function* explainSilence(link: Link, answered: boolean): Operation<SdError> {
+  const { r1 } = yield* sendCommand(link, GO_IDLE_STATE);
   const isLow = link.rx.every((byte) => byte === 0);
-  const isHigh = again === NO_ANSWER && link.rx.every((byte) => byte === FILLER);
-  yield* link.release(1);
+  const isHigh = r1 === R1.none && link.rx.every((byte) => byte === FILLER);
   let symptom: Symptom = 'noise';
-  if (response === R1_IDLE) symptom = 'no-echo';
+  if (answered) symptom = 'no-echo';
   else if (isLow) symptom = 'miso-low';
   else if (isHigh) symptom = 'miso-high';
   return Object.assign(sdError('ENOMEDIUM', ...EXPLANATIONS[symptom]), { symptom });

@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { blockCountOf } from './capacity.ts';
-import { decodeCid, decodeCsd, decodeOcr, decodeScr } from './registers.ts';
+import { blockCountOf, decodeCid, decodeCsd, decodeOcr, decodeScr } from './registers.ts';
 
 const bytes = (hex) => Buffer.from(hex, 'hex');
 

@@ -1,4 +1,4 @@
-import { blockCountOf } from './capacity.ts';
+import { BLOCK_SIZE } from '../block/device.ts';
 
 /** Card identification. */
 export interface Cid {
@@ -51,6 +51,13 @@ export interface Scr {
   readonly raw: string;
 }
 
+export interface Registers {
+  cid: Cid;
+  csd: Csd;
+  ocr: Ocr;
+  scr: Scr;
+}
+
 /** Each field's highest and lowest bit, numbered as in chapter 5 of the specification. */
 type FieldTable<Name extends string> = Record<Name, readonly [high: number, low: number]>;
 
@@ -68,6 +75,10 @@ const CSD_FIELDS = {
   TRAN_SPEED_VALUE: [102, 99],
   TRAN_SPEED_UNIT: [98, 96],
   CCC: [95, 84],
+  READ_BL_LEN: [83, 80],
+  C_SIZE_V1: [73, 62],
+  C_SIZE_V2: [69, 48],
+  C_SIZE_MULT: [49, 47],
   ERASE_BLK_EN: [46, 46],
   SECTOR_SIZE: [45, 39],
   WRITE_BL_LEN: [25, 22],
@@ -124,6 +135,14 @@ export function decodeCid(bytes: Uint8Array): Cid {
     month: fields.MDT_MONTH,
     raw: hex(bytes),
   });
+}
+
+/** A card's size in 512-byte blocks, or 0 for a CSD of a version that SPI mode does not have. */
+export function blockCountOf(csd: Uint8Array): number {
+  const { CSD_STRUCTURE, C_SIZE_V1, C_SIZE_V2, C_SIZE_MULT, READ_BL_LEN } = readFields(csd, CSD_FIELDS);
+  if (CSD_STRUCTURE === 1) return (C_SIZE_V2 + 1) * 1024;
+  if (CSD_STRUCTURE !== 0) return 0;
+  return Math.floor(((C_SIZE_V1 + 1) * 2 ** (C_SIZE_MULT + 2 + READ_BL_LEN)) / BLOCK_SIZE);
 }
 
 export function decodeCsd(bytes: Uint8Array): Csd {

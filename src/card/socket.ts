@@ -1,18 +1,9 @@
+import { BLOCK_SIZE } from '../block/device.ts';
 import { hasCode, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { FullCard, type Registers } from './full-card.ts';
+import { Card } from './card.ts';
+import type { Registers } from './registers.ts';
 import type { CardSettings } from './settings.ts';
-import type { BusTurns } from './sharing.ts';
-
-export interface SocketSettings extends CardSettings {
-  /** The same object for every user of this chip select. */
-  identity: object;
-  turns?: BusTurns;
-  verify: boolean;
-  eraseTimeout: number;
-  cardDetect?: () => boolean;
-  writeProtect?: () => boolean;
-}
 
 /**
  * Who last started a card on each chip select. A new card answers nobody until it is started, which is how
@@ -22,22 +13,22 @@ const starters = new WeakMap<object, symbol>();
 
 /** No hand changes a card faster than this. */
 const QUICKEST_SWAP_MS = 250;
+const VERIFY_BLOCKS = 128;
 
 /** A socket that is meant to hold one particular card, which may be pulled and put back. */
 export class Socket {
-  readonly card: FullCard;
+  readonly card: Card;
   /** Of the card that was there first. */
   registers!: Registers;
   /** Counts the times that the card was started. Between two of them, anything may have happened to it. */
   starts = 0;
-  readonly #settings: SocketSettings;
+  readonly #settings: CardSettings;
   readonly #name = Symbol('socket');
+  #readBack?: Uint8Array;
 
-  constructor(settings: SocketSettings) {
+  constructor(settings: CardSettings) {
     this.#settings = settings;
-    this.card = new FullCard(settings);
-    this.card.link.sharing.turns = settings.turns;
-    this.card.link.sharing.watch = () => this.#checkDetect();
+    this.card = new Card(settings, () => this.#checkDetect());
   }
 
   get readOnly(): boolean {
@@ -51,10 +42,8 @@ export class Socket {
     this.#checkDetect();
     starters.set(this.#settings.identity, this.#name);
     try {
-      yield* card.start();
-      const registers = yield* card.readRegisters();
+      const registers = yield* card.start();
       this.#checkSameCard(registers);
-      yield* card.raiseSpeed(registers);
       this.registers = registers;
       this.starts++;
     } catch (error) {
@@ -93,12 +82,25 @@ export class Socket {
   *write(block: number, data: Uint8Array): Operation {
     this.#checkWritable();
     yield* this.card.write(block, data);
-    if (this.#settings.verify) yield* this.card.verify(block, data);
+    if (this.#settings.verify) yield* this.#verify(block, data);
   }
 
   *erase(block: number, count: number): Operation {
     this.#checkWritable();
-    yield* this.card.erase(block, count, this.#settings.eraseTimeout);
+    yield* this.card.erase(block, count);
+  }
+
+  /** Fails unless the card gives back `data`. */
+  *#verify(block: number, data: Uint8Array): Operation {
+    this.#readBack ??= new Uint8Array(VERIFY_BLOCKS * BLOCK_SIZE);
+    for (let offset = 0; offset < data.length; offset += this.#readBack.length) {
+      const stored = this.#readBack.subarray(0, data.length - offset);
+      yield* this.card.read(block + offset / BLOCK_SIZE, stored);
+      const at = stored.findIndex((byte, i) => byte !== data[offset + i]);
+      if (at < 0) continue;
+      const what = `block ${block + Math.floor((offset + at) / BLOCK_SIZE)} reads back differently`;
+      throw sdError('EIO', what, 'the card is worn out or counterfeit: replace it');
+    }
   }
 
   #isLost(): boolean {

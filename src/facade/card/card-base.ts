@@ -150,13 +150,13 @@ export abstract class CardInfo {
 
   /** How many transfers failed and were tried again. */
   get retries(): number {
-    return this.#socket.card.retries;
+    return this.#socket.card.policy.retries;
   }
 
   /** Which data is checked. 'reads' is for a card that sends CRCs but refuses to check ours. */
   get crc(): 'on' | 'reads' | 'off' {
     const { link, crcRefused } = this.#socket.card;
-    if (!link.readCrc) return 'off';
+    if (!link.checksReads) return 'off';
     return crcRefused ? 'reads' : 'on';
   }
 }

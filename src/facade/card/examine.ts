@@ -29,7 +29,7 @@ function* examine(socket: Socket): Operation<Examination> {
     trials = yield* searchClock(socket.card);
   } catch (error) {
     if (!(error instanceof Error)) throw error;
-    const step = socket.starts > 0 ? 'speed' : (socket.card.step ?? 'reset');
+    const step = socket.starts > 0 ? 'speed' : socket.card.step;
     const failure = Object.assign(error, { step }) as StartError;
     return { passed: START_STEPS.slice(0, START_STEPS.indexOf(step)), failure, trials: [] };
   }

@@ -2,11 +2,9 @@ import { asyncClock, blockingClock } from '../../bus/clock.ts';
 import type { BusLock } from '../../bus/lock.ts';
 import { withTransfersOf } from '../../bus/split.ts';
 import type { Clock, SpiDevice } from '../../bus/types.ts';
-import { crc16 } from '../../card/crc16.ts';
 import { DEFAULT_SPEED_HZ } from '../../card/protocol.ts';
-import { DEFAULT_TIMEOUTS, MIN_TRANSFER } from '../../card/settings.ts';
+import { type CardSettings, MIN_TRANSFER } from '../../card/settings.ts';
 import type { BusTurns } from '../../card/sharing.ts';
-import type { SocketSettings } from '../../card/socket.ts';
 import { sdError } from '../../io/errors.ts';
 import { invalid } from '../../io/invalid.ts';
 
@@ -60,12 +58,13 @@ export const CARD_OPTION_NAMES = [
   'writeProtect',
 ] as const;
 
-const TIMEOUTS: Required<CardTimeouts> = { ...DEFAULT_TIMEOUTS, erase: 30_000, bus: 10_000 };
+/** The specification allows 1 s, 100 ms and 500 ms. Real cards are reported to take 2 s, 600 ms and 2 s. */
+const TIMEOUTS: Required<CardTimeouts> = { start: 3000, read: 1000, write: 3000, erase: 30_000, bus: 10_000 };
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 const SLOWEST_HZ = 10_000;
 
 /** Checks the options and fills in the defaults. Keys that it does not know pass, since a port is spread in. */
-export function cardSettings(options: SdCardOptions, blocking: boolean): SocketSettings {
+export function cardSettings(options: SdCardOptions, blocking: boolean): CardSettings {
   if (typeof options !== 'object' || options === null) throw invalid('options', 'an object', options);
   const { device, dummy, lock, clock, maxHz = DEFAULT_SPEED_HZ, crc = true, verify = false } = options;
   checkDevice('device', device);
@@ -85,10 +84,9 @@ export function cardSettings(options: SdCardOptions, blocking: boolean): SocketS
     turns: lock && turnsOn(lock, blocking, timeouts.bus),
     clock: clock ?? (blocking ? blockingClock : asyncClock),
     maxHz: Math.floor(maxHz),
-    crc16: crc ? crc16 : undefined,
+    crc,
     verify,
     timeouts,
-    eraseTimeout: timeouts.erase,
     cardDetect: switchInput('cardDetect', options.cardDetect),
     writeProtect: switchInput('writeProtect', options.writeProtect),
   };

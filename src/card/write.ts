@@ -1,0 +1,145 @@
+import { BLOCK_SIZE } from '../block/device.ts';
+import { sdError } from '../io/errors.ts';
+import type { Operation } from '../io/operation.ts';
+import { type DataResponse, readDataResponse } from './alignment.ts';
+import { checkStatus, type Outcome, sendCommand, tryCommand } from './command.ts';
+import { copyBytes } from './copy.ts';
+import { crc16 } from './crc16.ts';
+import type { Link } from './link.ts';
+import { type BusyWindow, bytesIn } from './pacing.ts';
+import {
+  BLOCK_FRAMING,
+  BUSY_WINDOW,
+  ERASE,
+  ERASE_WR_BLK_END_ADDR,
+  ERASE_WR_BLK_START_ADDR,
+  FILLER,
+  SEND_NUM_WR_BLOCKS,
+  STOP_TRANSMISSION,
+  TOKEN,
+  WRITE_BLOCK,
+  WRITE_MULTIPLE_BLOCK,
+} from './protocol.ts';
+import { readRegister } from './read.ts';
+
+const FRAMED_BLOCK = BLOCK_SIZE + BLOCK_FRAMING;
+/** A busy window up to this long costs a waiting neighbour less than another call would. */
+const BRIEF_WINDOW = 256;
+/** The event loop is offered a turn after about 1.3 ms on the wire. */
+const HZ_FOR_EACH_BLOCK_BETWEEN_YIELDS = 3_125_000;
+
+interface Sent {
+  accepted: number;
+  /** The worst answer that any block had. */
+  response: DataResponse;
+}
+
+/** One attempt to store `data`, with one write command. */
+export function* writeBlocks(link: Link, address: number, data: Uint8Array): Operation<Outcome> {
+  const multiple = data.length > BLOCK_SIZE;
+  const command = yield* tryCommand(link, multiple ? WRITE_MULTIPLE_BLOCK : WRITE_BLOCK, address);
+  if (command.fault) return command;
+  const { accepted, response } = yield* sendBlocks(link, data);
+  const rejected = response === 'rejected';
+  if (multiple) yield* stopWrite(link, rejected);
+  // Accepted only means received. The status says whether the blocks were programmed.
+  const status = yield* checkStatus(link);
+  if (status.fault) return status;
+  if (response === 'accepted') return { blocksDone: accepted };
+  if (accepted === 0) return refusedAfter(0);
+
+  // A rejection may be the first news of a block that was accepted earlier. Only the card's own count can tell.
+  const count = new Uint8Array(4);
+  const counted = yield* readRegister(link, SEND_NUM_WR_BLOCKS, count);
+  // A card that lacks the command leaves us with the likelier reading of an unclear response.
+  if (counted.illegal) return rejected ? refusedAfter(0) : { blocksDone: accepted };
+  if (counted.fault) return counted;
+  const written = Math.min(new DataView(count.buffer).getUint32(0), accepted);
+  return rejected || written < accepted ? refusedAfter(written) : { blocksDone: written };
+}
+
+function refusedAfter(blocksDone: number): Outcome {
+  const advice = 'check the wiring and the supply, or try another card';
+  return { blocksDone, fault: sdError('EIO', 'card refused a block', advice) };
+}
+
+/**
+ * Sends each block to a card that was seen ready, and waits until it is programmed. Stops early at a
+ * rejection, or when someone else wants the bus.
+ */
+function* sendBlocks(link: Link, data: Uint8Array): Operation<Sent> {
+  const count = data.length / BLOCK_SIZE;
+  const window = count > 1 ? link.pacing.streamBusy : link.pacing.singleBusy;
+  const blocksBetweenYields = Math.ceil(link.hz / HZ_FOR_EACH_BLOCK_BETWEEN_YIELDS);
+  const sent: Sent = { accepted: 0, response: 'accepted' };
+  yield* link.expectReady();
+  do {
+    const start = sent.accepted * BLOCK_SIZE;
+    const tx = link.prepare(FRAMED_BLOCK + windowLength(link, window));
+    tx[0] = count > 1 ? TOKEN.startMultipleWrite : TOKEN.startBlock;
+    copyBytes(data, start, tx, 1, BLOCK_SIZE);
+    if (link.settings.crc) {
+      const crc = crc16(data, start, BLOCK_SIZE);
+      tx[FRAMED_BLOCK - 2] = crc >> 8;
+      tx[FRAMED_BLOCK - 1] = crc;
+    }
+    // Each yield allocates, so a port that answers at once gets one only now and then.
+    const pending = link.send();
+    if (pending || (sent.accepted + 1) % blocksBetweenYields === 0) yield pending;
+
+    const response = readDataResponse(link.rx, FRAMED_BLOCK);
+    if (response !== 'accepted') sent.response = response;
+    if (response !== 'rejected') sent.accepted++;
+    link.position = FRAMED_BLOCK + 4;
+    if (link.seenReady) window.noteHit(readyAt(link) - FRAMED_BLOCK);
+    else yield* waitBeyond(link, window, FRAMED_BLOCK);
+  } while (sent.accepted < count && sent.response !== 'rejected' && !link.sharing.endsTurn(sent.accepted));
+  return sent;
+}
+
+/** Ends a multi-block write. The card must have been seen ready. */
+function* stopWrite(link: Link, rejected: boolean): Operation {
+  const window = link.pacing.stopBusy;
+  link.prepare(1 + windowLength(link, window))[0] = TOKEN.stopTran;
+  yield link.send();
+  // Busy may start a byte late.
+  link.position = 2;
+  if (link.seenReady) window.noteHit(readyAt(link) - 1);
+  else yield* waitBeyond(link, window, 1);
+  if (!rejected) return;
+  // The specification ends a failed write with the stop token in one place, and with CMD12 in another.
+  yield* sendCommand(link, STOP_TRANSMISSION);
+  yield* link.expectReady();
+}
+
+function windowLength(link: Link, window: BusyWindow): number {
+  if (window.length > BRIEF_WINDOW && link.sharing.wanted) return BUSY_WINDOW;
+  return Math.min(window.length, link.pacing.longestWindow(link.hz));
+}
+
+/** How much of the last transfer it took to see the card ready. */
+function readyAt({ rx, position }: Link): number {
+  let at = rx.length - 1;
+  while (at > position && rx[at - 1] === FILLER) at--;
+  return at + 1;
+}
+
+/** Waits for a card that has outlasted its window, which began at `start` in the last transfer. */
+function* waitBeyond(link: Link, window: BusyWindow, start: number): Operation {
+  const tried = link.rx.length - start;
+  const since = link.clock.now();
+  yield* link.expectReady();
+  window.noteMiss(tried, bytesIn(link.clock.now() - since, link.hz));
+}
+
+/** One attempt to erase the blocks from address `first` to address `last`. */
+export function* eraseBlocks(link: Link, first: number, last: number): Operation<Outcome> {
+  let command = yield* tryCommand(link, ERASE_WR_BLK_START_ADDR, first);
+  if (!command.fault) command = yield* tryCommand(link, ERASE_WR_BLK_END_ADDR, last);
+  if (!command.fault) command = yield* tryCommand(link, ERASE);
+  if (command.fault) return command;
+  // Busy may start a byte late, so the command's own window is no proof of readiness.
+  link.position = link.rx.length;
+  yield* link.expectReady(link.settings.timeouts.erase);
+  return yield* checkStatus(link);
+}
