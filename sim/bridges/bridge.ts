@@ -75,6 +75,12 @@ export abstract class SimBridge {
   /** Puts the firmware in its first state, and returns its banner. */
   protected abstract boot(): string;
 
+  /** The firmware answers nothing for `ms`: on the virtual clock if there is one, or else in real time. */
+  protected stall(ms: number): void {
+    if (this.#options.clock) this.#options.clock.sleep(ms);
+    else this.#port?.stall(ms);
+  }
+
   protected setSelected(selected: boolean): void {
     if (selected === this.#selected) return;
     this.#selected = selected;

@@ -13,8 +13,9 @@ const DONE = '\x01';
 const REFUSED = '\x00';
 /** Push-pull outputs, clock idle low, data changing as the clock falls. */
 const MODE_0 = 0x0a;
+const POWER_ON_MS = 510;
 
-/** A Bus Pirate's terminal, bit-bang mode and binary SPI mode. */
+/** A Bus Pirate's terminal, bit-bang mode and binary SPI mode. Where models differ, it does what is harder on a client. */
 export class SimBusPirate extends SimBridge {
   #mode: 'terminal' | 'bitbang' | 'spi' = 'terminal';
   #zeros = 0;
@@ -90,7 +91,12 @@ export class SimBusPirate extends SimBridge {
   }
 
   #setPeripherals(bits: number): void {
-    this.#power((bits & 8) !== 0);
+    // A Bus Pirate 5 switches its supply off even to switch it on, and then waits for it to settle.
+    this.#power(false);
+    if (bits & 8) {
+      this.#power(true);
+      this.stall(POWER_ON_MS);
+    }
     this.setSelected((bits & 1) === 0);
   }
 

@@ -1,4 +1,5 @@
 import type { OpenOptions } from '@serialport/stream';
+import { asyncClock } from '../../src/bus/clock.ts';
 import { scheduleImmediate } from '../../src/io/timers.ts';
 
 type Open = OpenOptions['binding']['open'];
@@ -19,6 +20,7 @@ export class SimSerialPort implements BindingPort {
   readonly #farEnd: FarEnd;
   #unread: Buffer = Buffer.alloc(0);
   #disconnected = false;
+  #stalledUntil = 0;
   #wake: (() => void) | undefined;
 
   constructor(settings: Parameters<Open>[0], farEnd: FarEnd) {
@@ -29,6 +31,11 @@ export class SimSerialPort implements BindingPort {
   deliver(bytes: Uint8Array): void {
     this.#unread = Buffer.concat([this.#unread, bytes]);
     this.#wake?.();
+  }
+
+  /** Holds back all that is delivered in the next `ms` of real time. */
+  stall(ms: number): void {
+    this.#stalledUntil = asyncClock.now() + ms;
   }
 
   disconnect(): void {
@@ -42,6 +49,8 @@ export class SimSerialPort implements BindingPort {
         this.#wake = resolve;
       });
     }
+    const stalledFor = this.#stalledUntil - asyncClock.now();
+    if (stalledFor > 0 && this.isOpen) await asyncClock.sleep(stalledFor);
     // Each piece comes in a turn of its own, or the stream would join them up again.
     await new Promise((resolve) => scheduleImmediate(resolve));
     this.#requireLine();

@@ -18,6 +18,12 @@ function start(kind, extra) {
 
 const copy = async (volume) => volume.writeFile('/A copy.bin', await volume.readFile('/in.bin'));
 
+const succeeds = (call) =>
+  call.then(
+    () => true,
+    () => false,
+  );
+
 /** A write that failed may leave clusters for `check` to free. */
 async function expectCopyAfterCheck(rig) {
   await check(rig.card.store, { repair: true });
@@ -119,5 +125,36 @@ describeWith(['dosfstools', 'mtools'], 'a simulated card behind a simulated brid
       await volume.close();
       await expectCopyAfterCheck(rig);
     });
+  });
+
+  it.each(['toBridge', 'toHost'])(
+    "a Bus Pirate keeps the card's power on through bytes lost %s",
+    async (way) => {
+      const power = [];
+      const { rig, bridge, options } = start('buspirate', { onPower: (on) => power.push(on) });
+      rig.card.insert();
+      const volume = await mountSerial(options);
+      bridge[way] = noise('lost', 1009, 8);
+      for (let failures = 0; !(await succeeds(copy(volume))); failures++) expect(failures).toBeLessThan(9);
+      expect(bridge[way].left).toBeLessThanOrEqual(0);
+      expect(power).toEqual([true]);
+      await volume.close();
+      await expectCopyAfterCheck(rig);
+    },
+  );
+
+  it.each([
+    ['leaves SPI mode', 0x00],
+    ['switches the supply off unannounced', 0x41],
+  ])('a Bus Pirate powers the card again after a stray byte that %s', async (_, stray) => {
+    const { rig, bridge, options } = start('buspirate');
+    const volume = await mountSerial(options);
+    bridge.toBridge = (bytes) => {
+      bridge.toBridge = undefined;
+      return Uint8Array.of(stray, ...bytes);
+    };
+    for (let failures = 0; !(await succeeds(copy(volume))); failures++) expect(failures).toBeLessThan(3);
+    await volume.close();
+    await expectCopyAfterCheck(rig);
   });
 });

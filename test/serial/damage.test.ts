@@ -4,7 +4,8 @@ import { describe, it } from 'vitest';
 import { patternBytes } from '../support/images.ts';
 import { answerTo, DAMAGE, damageAt, recorder, simulated, transact } from './rig.ts';
 
-const TX = new Uint8Array(patternBytes(20));
+// Run as commands, the first three would cut or cycle a Bus Pirate's supply.
+const TX = Uint8Array.of(0x00, 0x49, 0x40, ...patternBytes(17));
 const DIRECTIONS = ['toBridge', 'toHost'];
 const casesOf = (damages) => DIRECTIONS.flatMap((direction) => damages.map((damage) => [damage, direction]));
 
@@ -66,7 +67,8 @@ describe('one damaged byte, at every place in a transaction', () => {
           else expect(result).toEqual(answerTo(TX));
         }
         expect(await transact(port.device, TX)).toEqual(answerTo(TX));
-        if (direction === 'toHost') expect(power).toEqual([true]);
+        // A byte added on the way to the bridge makes it run one byte of data as a command.
+        if (damage === 'lost' || direction === 'toHost') expect(power).toEqual([true]);
       });
     },
   );

@@ -184,6 +184,23 @@ describe('a Bus Pirate', () => {
     expect({ mode: bridge.mode, power }).toEqual({ mode: 'terminal', power: [true, false] });
   });
 
+  it('as simulated, cycles its supply at each power command and then stalls, like a Bus Pirate 5', () => {
+    const [power, sleep] = [[], vi.fn()];
+    const wires = { ...recorder(), onPower: (on) => power.push(on), clock: { sleep } };
+    simulated('buspirate', wires).bridge.receive(Buffer.from(`${'\0'.repeat(20)}\x01\x49\x49`, 'latin1'));
+    expect(power).toEqual([true, false, true]);
+    expect(sleep.mock.calls.slice(0, 2)).toEqual([[510], [510]]);
+  });
+
+  it('is given half a second to switch on, however short replyTimeout is', async () => {
+    const power = [];
+    const { options } = simulated('buspirate', { ...recorder(), onPower: (on) => power.push(on) });
+    const start = performance.now();
+    await opened({ ...options, replyTimeout: 20 });
+    expect(performance.now() - start).toBeGreaterThan(510);
+    expect(power).toEqual([true]);
+  });
+
   it('gets no more bytes at once than it can queue at 30 kHz', async () => {
     const wires = recorder();
     const { bridge, options } = simulated('buspirate', wires);

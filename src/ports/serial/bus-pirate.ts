@@ -1,6 +1,7 @@
 import { hasCode } from '../../io/errors.ts';
 import { type Bridge, START_ATTEMPTS } from './bridge.ts';
 import type { SerialLink } from './link.ts';
+import { SupplyWatch } from './supply-watch.ts';
 
 const ENTER_BITBANG = '\x00';
 /** Enters SPI mode. Once there it repeats the mode's name, and some firmware resets the clock and chip select. */
@@ -24,19 +25,21 @@ const MAX_BULK = 16;
 /** At 30 kHz bytes arrive faster than they are clocked out, and a v3 can queue only four. */
 const MAX_SLOW_BULK = 3;
 /** The terminal wants 20 zeros; an unfinished bulk transfer takes 16 bytes and then one command. */
-const MAX_KNOCKS = 25;
-const KNOCK_INTERVAL_MS = 10;
+const MAX_PROBES = 25;
+const PROBE_INTERVAL_MS = 10;
+/** At each power command, a Bus Pirate 5 switches its supply off and on, and answers 510 ms later. */
+const POWER_COMMAND_MS = 600;
 const POWER_UP_MS = 10;
 
-/**
- * A Bus Pirate in binary SPI mode. One bulk transfer is in flight at a time: after a lost byte, the data
- * of a second would be run as commands.
- */
+/** A Bus Pirate in binary SPI mode. */
 export class BusPirate implements Bridge {
   readonly speeds = SPEEDS;
   readonly #link: SerialLink;
+  readonly #supply = new SupplyWatch();
   #bulkSize = MAX_BULK;
   #selected = false;
+  /** Bit-bang mode switches the supply off, and says its name as it does. */
+  #sawBitbang = false;
 
   constructor(link: SerialLink) {
     this.#link = link;
@@ -46,14 +49,15 @@ export class BusPirate implements Bridge {
   async start(attempts = START_ATTEMPTS): Promise<boolean> {
     for (let attempt = 0; attempt < attempts; attempt++) {
       if (attempt > 0) await this.#link.pause(this.#link.replyTimeout / 2);
-      if ((await this.#knock(ENTER_BITBANG, BITBANG_NAME)) && (await this.#enterSpi())) return true;
+      if ((await this.#probe(ENTER_BITBANG, BITBANG_NAME)) && (await this.#enterSpi())) return true;
     }
     return false;
   }
 
   async recover(): Promise<void> {
+    this.#supply.suspect();
     // Bit-bang mode cuts the power to a card that may be programming, so it is the last resort.
-    for (let attempt = 0; attempt < 2 && (await this.#knock(ENTER_SPI, SPI_NAME)); attempt++) {
+    for (let attempt = 0; attempt < 2 && (await this.#probe(ENTER_SPI, SPI_NAME)); attempt++) {
       if (await this.#enterSpi()) return;
     }
     if (!(await this.start(1))) throw this.#silence();
@@ -68,18 +72,29 @@ export class BusPirate implements Bridge {
   }
 
   async setSelected(selected: boolean): Promise<void> {
+    if (selected && this.#supply.looksOff) await this.#powerOn();
     this.#selected = selected;
     await this.#command(selected ? CS_LOW : CS_HIGH);
   }
 
+  /**
+   * Data goes only once its command has been acknowledged. If that command were lost, the data would be run
+   * as commands, some of which cut the card's power. To save a round trip, each piece carries the next command.
+   */
   async exchange(tx: Uint8Array, rx: Uint8Array): Promise<void> {
+    if (tx.length === 0) return;
+    const commandAt = (at: number): string => {
+      const length = Math.min(this.#bulkSize, tx.length - at);
+      // After the last piece comes a command that changes nothing.
+      if (length <= 0) return this.#selected ? CS_LOW : CS_HIGH;
+      return String.fromCharCode(BULK_TRANSFER + length - 1);
+    };
+    await this.#command(commandAt(0));
     for (let at = 0; at < tx.length; at += this.#bulkSize) {
-      const data = tx.subarray(at, at + this.#bulkSize);
-      const request = String.fromCharCode(BULK_TRANSFER + data.length - 1, ...data);
-      const isLast = at + data.length === tx.length;
-      const reply = await this.#command(request, data.length, isLast);
-      rx.set(Buffer.from(reply, 'latin1'), at);
+      const data = String.fromCharCode(...tx.subarray(at, at + this.#bulkSize));
+      rx.set(Buffer.from(await this.#command(commandAt(at + data.length), data), 'latin1'), at);
     }
+    this.#supply.observe(rx);
   }
 
   async stop(): Promise<void> {
@@ -92,49 +107,62 @@ export class BusPirate implements Bridge {
   }
 
   /** Sends `byte` until `name` comes back. */
-  async #knock(byte: string, name: string): Promise<boolean> {
+  async #probe(byte: string, name: string): Promise<boolean> {
     const named = (unread: string): boolean => unread.includes(name);
-    this.#link.take();
-    for (let knocks = 0; knocks < MAX_KNOCKS; knocks++) {
+    this.#discard();
+    for (let probes = 0; probes < MAX_PROBES; probes++) {
       this.#link.send(byte);
-      if (await this.#link.waitFor(named, KNOCK_INTERVAL_MS)) return true;
+      if (await this.#link.waitFor(named, PROBE_INTERVAL_MS)) return true;
     }
     return this.#link.expect(named, this.#link.replyTimeout / 4);
   }
 
-  /** Returns false if what passed for an answer to the knock was noise. */
+  /** Returns false if what passed for an answer to the probe was noise. */
   async #enterSpi(): Promise<boolean> {
-    // Spare knocks are still being answered with names. An acknowledgement after a name ends them.
-    this.#link.take();
+    // Spare probes are still being answered with names. An acknowledgement after a name ends them.
+    this.#discard();
     this.#link.send(ENTER_SPI + CS_HIGH);
     const caughtUp = (unread: string): boolean => unread.endsWith(SPI_NAME + OK);
     if (!(await this.#link.expect(caughtUp, this.#link.timeFor(0)))) return false;
-    this.#link.take();
+    this.#discard();
     try {
-      await this.#command(POWER_ON_CS_HIGH);
+      if (this.#sawBitbang) await this.#powerOn();
       await this.setSpeed(START_HZ);
     } catch (error) {
       if (hasCode(error, 'ENODEV')) throw error;
       return false;
     }
-    await this.#link.pause(POWER_UP_MS);
     return true;
   }
 
+  async #powerOn(): Promise<void> {
+    this.#sawBitbang = false;
+    await this.#command(POWER_ON_CS_HIGH, '', POWER_COMMAND_MS);
+    this.#supply.trust();
+    await this.#link.pause(POWER_UP_MS);
+  }
+
   /**
-   * Returns the `length` bytes that follow the acknowledgement. Replies have no framing, so a stray byte
-   * would shift them unseen. `sealed` repeats the chip select command, whose answer must come at the end.
+   * Sends the `data` of the bulk transfer in progress, if any, and then `command`. Returns the bytes clocked
+   * in. Replies have no framing, so it is the acknowledgement at the end that shows none to be shifted.
    */
-  async #command(request: string, length = 0, sealed = false): Promise<string> {
+  async #command(command: string, data = '', extraMs = 0): Promise<string> {
     if (this.#link.unread !== '') throw this.#outOfStep();
-    const seal = sealed ? OK : '';
-    const total = OK.length + length + seal.length;
-    this.#link.send(sealed ? request + (this.#selected ? CS_LOW : CS_HIGH) : request);
-    await this.#link.expect((unread) => unread.length >= total, this.#link.timeFor(2 * total));
-    const reply = this.#link.take();
+    const total = data.length + OK.length;
+    this.#link.send(data + command);
+    await this.#link.expect((unread) => unread.length >= total, this.#link.timeFor(2 * total) + extraMs);
+    const reply = this.#link.unread;
     if (reply === '') throw this.#silence();
-    if (reply.length !== total || !reply.startsWith(OK) || !reply.endsWith(seal)) throw this.#outOfStep();
-    return reply.slice(OK.length, OK.length + length);
+    // A short reply is the card's data, whatever it spells. Any other is left for `#discard` to look at.
+    if (reply.length < total) this.#link.take();
+    if (reply.length !== total || !reply.endsWith(OK)) throw this.#outOfStep();
+    return this.#link.take().slice(0, data.length);
+  }
+
+  /** Discards what is unread, having looked in it for a sign that the supply went off. */
+  #discard(): void {
+    this.#sawBitbang ||= this.#link.unread.includes(BITBANG_NAME);
+    this.#link.take();
   }
 
   #silence(): Error {
