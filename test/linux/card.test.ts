@@ -193,6 +193,16 @@ describeStandIn(['dosfstools', 'mtools'], 'a simulated card, through the real ad
     rig.expectSound();
   });
 
+  it.each([
+    ['Pi 4, kernel 6.12', true],
+    ['Pi 5, kernel 6.12', false],
+  ])('on %s, doctor tells of the slower clock at idle: %s', async (board, told) => {
+    const { env } = await piWithCards({ 8: cardRig() }, { board });
+    const args = ['doctor', '--spi', '0.0', '--dummy', '0.1'];
+    const { status, stdout } = await outcomeOf(startScript('src/cli/main.ts', args, env));
+    expect([status, /^note +clock .*slower at idle.*fail under load/m.test(stdout)]).toEqual([0, told]);
+  });
+
   it('runs examples/raspberry-pi.ts', async () => {
     const rig = cardRig();
     const { env } = await piWithCards({ 8: rig });

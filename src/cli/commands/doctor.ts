@@ -3,6 +3,7 @@ import type { StartStep } from '../../card/diagnosis.ts';
 import { examineCard } from '../../facade/card/examine.ts';
 import { type BlockDevice, SdCard, type SdError, type SpiDevice, type SpiPort } from '../../index.ts';
 import { sdError } from '../../io/errors.ts';
+import { identifyBoard } from '../../ports/linux/board.ts';
 import { showCard, showVolume, volumeFacts } from '../describe.ts';
 import { explain } from '../explain.ts';
 import { closing, STATUS } from '../job.ts';
@@ -26,6 +27,9 @@ const PASSED = {
   'power-up': 'it is ready',
   registers: 'they are read without error',
 };
+
+const IDLE_CLOCK =
+  'a Raspberry Pi 0 to 4 clocks slower at idle, so wiring can pass this test and fail under load; run doctor again while the Pi is busy, or set core_freq_min in config.txt';
 
 /** A device that shows its traffic as progress, and at Ctrl-C refuses to begin another transaction. */
 function watched(device: SpiDevice, { signal, terminal }: Session): SpiDevice {
@@ -95,6 +99,8 @@ class Doctor {
       throw sdError('EIO', what, `shorten the wires and check the ground, or add --max-hz ${cleanHz}`);
     }
     await this.#note('clock', 'ok', `reads are clean at ${showHz(cleanHz)}`);
+    if (target.kind === 'spi' && ['pi0-4', 'unknown'].includes(identifyBoard()))
+      await this.#note('clock', 'warning', IDLE_CLOCK);
 
     this.#step = 'volume';
     const card = await SdCard.open({ ...port, maxHz: cleanHz });

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { sdError } from '../../io/errors.ts';
 import type { Awaitable } from '../../io/operation.ts';
+import { scheduleImmediate } from '../../io/timers.ts';
 import { loadAddon, type SpiHandle, type SpiTransfer } from './addons.ts';
 import { identifyBoard } from './board.ts';
 import type { NodeAddress } from './wiring.ts';
@@ -18,9 +19,6 @@ const SHORT_SECONDS = 0.00025;
 /** How long one call may keep the event loop waiting. At 25 MHz that is room for 4096 bytes. */
 const SLICE_SECONDS = 0.0015;
 const MIN_SLICE_BYTES = 16;
-
-// Taken at load, so that a user's fake timers cannot stall the driver.
-const scheduleTurn = setImmediate;
 
 /** The most that one message can carry. */
 export function readMaxTransfer(): number {
@@ -125,7 +123,7 @@ export class SpidevNode {
       while (slices.length > 0) {
         this.requireOpen();
         this.#sendFirst(slices);
-        await new Promise((resolve) => scheduleTurn(resolve));
+        await new Promise((resolve) => scheduleImmediate(resolve));
       }
     } finally {
       slices.length = 0;
