@@ -32,12 +32,12 @@ export class Disk {
   }
 
   load(block: number, into: Uint8Array): Operation {
-    return this.#transfer('read', block, into);
+    return this.transfer('read', block, into);
   }
 
   store(block: number, data: Uint8Array): Operation {
     this.media?.fingerprints.forget(block, data);
-    return this.#transfer('write', block, data);
+    return this.transfer('write', block, data);
   }
 
   /** Metadata is what shows whether a card was changed while it was out, so it leaves a fingerprint. */
@@ -57,10 +57,10 @@ export class Disk {
       return yield* this.storeMetadata(edge, data.subarray(beforeEdge));
     }
     this.media?.fingerprints.allow(block, data);
-    yield* this.#transfer('write', block, data);
+    yield* this.transfer('write', block, data);
     this.media?.fingerprints.record(block, data);
     const copies = block >= start && block < edge ? this.mirror.copies : 0;
-    for (let copy = 1; copy <= copies; copy++) yield* this.#transfer('write', block + copy * blocks, data);
+    for (let copy = 1; copy <= copies; copy++) yield* this.transfer('write', block + copy * blocks, data);
   }
 
   /** A device that failed to sync may have dropped writes that are no longer cached, so that failure is final. */
@@ -76,7 +76,7 @@ export class Disk {
   }
 
   /** Tries once more if the card was out and has come back unchanged. */
-  *#transfer(direction: 'read' | 'write', block: number, bytes: Uint8Array): Operation {
+  protected *transfer(direction: 'read' | 'write', block: number, bytes: Uint8Array): Operation {
     if (block + bytes.length / BLOCK_SIZE > this.blockCount) throw corrupt(`block ${block} is past its end`);
     if (direction === 'write') this.unsynced = this.needsSync;
     const { media } = this;

@@ -76,8 +76,8 @@ function reportShared(context: Context, { entry, path }: Located, trace: Trace):
       yield* endChain(layout, entry, trace.last);
     });
   } else {
-    const mend = entry.directory && (() => separate(context, entry, index, duplicate));
-    survey.report('cross-link', path, message, STAGE.crossLinks, mend);
+    const fix = entry.directory && (() => separate(context, entry, index, duplicate));
+    survey.report('cross-link', path, message, STAGE.crossLinks, fix);
   }
 }
 
@@ -92,10 +92,10 @@ export function* inspectChain(context: Context, located: Located): Operation<num
   if (!wanted) {
     // Linux can make an exFAT directory with no cluster until it needs one.
     if (inspector.sizedDirectories && !entry.first) return 0;
-    const mend = () => cutEntry(inspector, entry, 0);
-    if (directory) survey.report('broken-chain', path, 'the directory has no clusters', STAGE.chains, mend);
+    const fix = () => cutEntry(inspector, entry, 0);
+    if (directory) survey.report('broken-chain', path, 'the directory has no clusters', STAGE.chains, fix);
     else if (entry.first)
-      survey.report('size-mismatch', path, 'is empty, but has a cluster', STAGE.chains, mend);
+      survey.report('size-mismatch', path, 'is empty, but has a cluster', STAGE.chains, fix);
     return 0;
   }
 
@@ -111,7 +111,7 @@ export function* inspectChain(context: Context, located: Located): Operation<num
     yield* endChain(layout, entry, last);
   }
   // Without an entry of its own to change, a chain can be ended but not shortened.
-  const mend = entry.directory || length === wanted || (!sized && length) ? cut : undefined;
+  const fix = entry.directory || length === wanted || (!sized && length) ? cut : undefined;
   const has = counted(length, 'cluster');
   if (end === 'more') {
     survey.report(
@@ -119,16 +119,16 @@ export function* inspectChain(context: Context, located: Located): Operation<num
       path,
       `its chain goes on past the ${has} that it needs`,
       STAGE.tidying,
-      mend,
+      fix,
     );
   } else if (end === 'loop') {
-    survey.report('loop', path, `its chain loops after ${has}`, STAGE.chains, mend);
+    survey.report('loop', path, `its chain loops after ${has}`, STAGE.chains, fix);
   } else if (end === 'broken') {
     // A directory that has strayed into a file must not end that file's chain before the two are parted.
     const stage = directory && survey.contested.has(last) ? STAGE.tidying : STAGE.chains;
-    survey.report('broken-chain', path, `its chain breaks off after ${has}`, stage, mend);
+    survey.report('broken-chain', path, `its chain breaks off after ${has}`, stage, fix);
   } else if (end === 'marked' && sized && length < wanted) {
-    survey.report('size-mismatch', path, `has ${entry.size} bytes, but only ${has}`, STAGE.chains, mend);
+    survey.report('size-mismatch', path, `has ${entry.size} bytes, but only ${has}`, STAGE.chains, fix);
   }
   return length;
 }

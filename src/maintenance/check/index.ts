@@ -2,7 +2,7 @@ import type { BlockDevice } from '../../block/device.ts';
 import { sdError } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { ClusterSet } from './cluster-set.ts';
-import { choosePartitionToCheck } from './exfat-boot.ts';
+import { choosePartitionToCheck } from './exfat/boot.ts';
 import { type Job, type Pass, surveyVolume } from './pass.ts';
 import type { CheckProgress, CheckResult, Problem } from './problem.ts';
 import { type Finding, STAGE } from './survey.ts';
@@ -10,7 +10,7 @@ import { type Finding, STAGE } from './survey.ts';
 export type { CheckProgress, CheckResult, Problem, ProblemKind } from './problem.ts';
 
 export interface CheckOptions {
-  /** Mend what is found. Without it, nothing is written. */
+  /** Repair what is found. Without it, nothing is written. */
   repair?: boolean;
   partition?: number;
   /** The code page of short names. Default 437. */
@@ -20,18 +20,18 @@ export interface CheckOptions {
 
 const MAX_PASSES = 40;
 
-/** Mends the findings of the earliest stage. Returns false if there is nothing more that is safe to do. */
-function* mendStage({ inspector, survey }: Pass): Operation<boolean> {
+/** Repairs the findings of the earliest stage. Returns false if there is nothing more that is safe to do. */
+function* repairStage({ inspector, survey }: Pass): Operation<boolean> {
   const { layout } = inspector;
   const stage = Math.min(...survey.findings.map((finding) => finding.stage));
   const due = survey.findings.filter((finding) => finding.stage === stage);
-  if (stage !== STAGE.summary && !due.some((finding) => finding.mend)) return false;
+  if (stage !== STAGE.summary && !due.some((finding) => finding.fix)) return false;
   if (stage > STAGE.tables && !layout.unclean) {
     yield* layout.markInUse(true);
     yield* layout.cache.flush();
   }
-  for (const { mend } of due) {
-    if (mend) yield* mend();
+  for (const { fix } of due) {
+    if (fix) yield* fix();
     yield* layout.cache.flush();
   }
   if (stage === STAGE.summary) yield* inspector.markClean();
@@ -52,7 +52,7 @@ function* repair(job: Job, first: Pass, onPass: () => void): Operation<Finding[]
   let pass = first;
   for (let count = 1; count < MAX_PASSES && pass.survey.findings.length > 0; count++) {
     const before = JSON.stringify(pass.survey.findings);
-    if (!(yield* mendStage(pass))) break;
+    if (!(yield* repairStage(pass))) break;
     onPass();
     pass = yield* surveyVolume(job);
     if (JSON.stringify(pass.survey.findings) === before) break;
@@ -60,7 +60,7 @@ function* repair(job: Job, first: Pass, onPass: () => void): Operation<Finding[]
   return pass.survey.findings;
 }
 
-/** Checks a FAT or exFAT volume, and mends it if asked. A power cut during a repair is safe. */
+/** Checks a FAT or exFAT volume, and repairs it if asked. A power cut during a repair is safe. */
 export function* checkDevice(device: BlockDevice, options: CheckOptions = {}): Operation<CheckResult> {
   if (options.repair && device.readOnly) throw sdError('EROFS', 'the card or image is write-protected');
   const partition = yield* choosePartitionToCheck(device, options.partition);
@@ -83,9 +83,9 @@ export function* checkDevice(device: BlockDevice, options: CheckOptions = {}): O
   const { blockCount } = layout.cache.disk;
   const truncated = declaredBlocks > blockCount;
   if (truncated) {
-    // Mending would cut off every file beyond the end, which a whole copy of the card may still have.
+    // Repairing would cut off every file beyond the end, which a whole copy of the card may still have.
     const message = `the volume has ${declaredBlocks} blocks, but its partition or image has ${blockCount}`;
-    found.unshift({ kind: 'volume-size', path: undefined, message, stage: STAGE.geometry, mend: undefined });
+    found.unshift({ kind: 'volume-size', path: undefined, message, stage: STAGE.geometry, fix: undefined });
   }
   if (!options.repair || truncated)
     return { problems: found.map((each) => toProblem(each, false)), recovered: [] };

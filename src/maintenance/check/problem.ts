@@ -35,7 +35,7 @@ export interface CheckResult {
 }
 
 export interface CheckProgress {
-  /** A repair goes over the volume again after each kind of mending. */
+  /** A repair goes over the volume again after each kind of repairing. */
   pass: number;
   /** Steps of this pass. */
   done: number;

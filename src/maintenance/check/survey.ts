@@ -4,7 +4,7 @@ import type { Layout } from '../../layout/layout.ts';
 import { ClusterSet } from './cluster-set.ts';
 import type { ProblemKind } from './problem.ts';
 
-/** The order of mending. Each stage relies on those before it, and the volume is surveyed anew in between. */
+/** The order of repairing. Each stage relies on those before it, and the volume is surveyed anew in between. */
 export const STAGE = {
   /** The volume's parts are where they are said to be. */
   geometry: 0,
@@ -31,7 +31,7 @@ export interface Finding {
   message: string;
   stage: number;
   /** Absent where nothing can be done. */
-  mend: (() => Operation) | undefined;
+  fix: (() => Operation) | undefined;
 }
 
 export interface Located {
@@ -57,9 +57,9 @@ export class Survey {
     path: string | undefined,
     message: string,
     stage: number,
-    mend?: () => Operation,
+    fix?: () => Operation,
   ): void {
-    const finding = { kind, path, message, stage, mend };
+    const finding = { kind, path, message, stage, fix };
     if (this.findings.length < MAX_FINDINGS) {
       this.findings.push(finding);
     } else if (stage < this.findings[0].stage) {
@@ -80,8 +80,8 @@ export interface Inspector {
   inspectSystem(survey: Survey): Operation<Located[]>;
   /** False for a cluster that plainly holds something other than directory entries. */
   holdsEntries(cluster: number): Operation<boolean>;
-  /** A directory's entry as it will be once its own record is mended, so that no absurd size is walked. */
-  asMended?(directory: Entry): Operation<Entry>;
+  /** A directory's entry as it will be once its own record is repaired, so that no absurd size is walked. */
+  asRepaired?(directory: Entry): Operation<Entry>;
   /** Checks each slot of a directory, and hands over each file and directory that it lists. */
   inspectDirectory(survey: Survey, directory: Located, visit: (child: Entry) => Operation): Operation;
   /** Calls `visit` for each cluster from `from` up to `to` that is marked in use, and says if it is marked bad. */

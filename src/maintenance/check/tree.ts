@@ -24,7 +24,7 @@ export function* inspectTree(context: Context, onDirectory: () => void): Operati
       let entry = yield* layout.readEntry(directory.entry, slot);
       if (!entry) break;
       slot = entry.end;
-      if (isDirectory(entry) && inspector.asMended) entry = yield* inspector.asMended(entry);
+      if (isDirectory(entry) && inspector.asRepaired) entry = yield* inspector.asRepaired(entry);
       if (entry.internal || !isDirectory(entry)) continue;
       const path = childPath(directory.path, entry.name);
       const clusters = yield* inspectChain(context, { entry, path });

@@ -16,21 +16,21 @@ import {
   UNUSED,
   UPCASE,
   vendorSlots,
-} from '../../exfat/entry-set.ts';
-import { AT_LABEL_LENGTH, MAX_LABEL_UNITS } from '../../exfat/label.ts';
-import type { ExfatLayout } from '../../exfat/layout.ts';
-import type { OpenedExfat } from '../../exfat/mount.ts';
-import { decodeContent, vendorContent } from '../../exfat/read-directory.ts';
-import { upcase } from '../../exfat/upcase.ts';
-import { setSlotType, writeSlots } from '../../exfat/write-directory.ts';
-import type { Operation } from '../../io/operation.ts';
-import { DirectoryIndex } from '../../layout/directory-index.ts';
-import { blankEntry, type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../../layout/entry.ts';
-import { MAX_NAME_UNITS } from '../../layout/names.ts';
-import { hasMoveMark } from '../../volume/move-mark.ts';
-import { judgeSet, keepSlots, rewriteSet } from './exfat-sets.ts';
-import { isWholeAndUnclaimed } from './exfat-tables.ts';
-import { childPath, counted, type Located, STAGE, type Survey } from './survey.ts';
+} from '../../../exfat/entry-set.ts';
+import { AT_LABEL_LENGTH, MAX_LABEL_UNITS } from '../../../exfat/label.ts';
+import type { ExfatLayout } from '../../../exfat/layout.ts';
+import type { OpenedExfat } from '../../../exfat/mount.ts';
+import { decodeContent, vendorContent } from '../../../exfat/read-directory.ts';
+import { upcase } from '../../../exfat/upcase.ts';
+import { setSlotType, writeSlots } from '../../../exfat/write-directory.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { DirectoryIndex } from '../../../layout/directory-index.ts';
+import { blankEntry, type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../../../layout/entry.ts';
+import { MAX_NAME_UNITS } from '../../../layout/names.ts';
+import { hasMoveMark } from '../../../volume/move-mark.ts';
+import { childPath, counted, type Located, STAGE, type Survey } from '../survey.ts';
+import { judgeSet, keepSlots, rewriteSet } from './sets.ts';
+import { isWholeAndUnclaimed } from './tables.ts';
 
 /** TexFAT's padding and access table, which have no checksum. */
 const UNSUMMED = [0xa1, 0xa2];
@@ -183,11 +183,11 @@ export class ExfatDirectoryCheck {
   #inspectLabel({ record, slot }: Entry): void {
     const length = record[AT_LABEL_LENGTH];
     if (length <= MAX_LABEL_UNITS) return;
-    const mended = new Uint8Array(record);
+    const repaired = new Uint8Array(record);
     const [text] = Buffer.from(record).toString('utf16le', 2).split('\0');
-    mended[AT_LABEL_LENGTH] = Math.min(text.length, MAX_LABEL_UNITS);
+    repaired[AT_LABEL_LENGTH] = Math.min(text.length, MAX_LABEL_UNITS);
     this.#survey.report('label', undefined, `the label claims ${length} characters`, STAGE.tidying, () =>
-      writeSlots(this.#layout, this.#directory, slot, mended),
+      writeSlots(this.#layout, this.#directory, slot, repaired),
     );
   }
 
@@ -204,10 +204,10 @@ export class ExfatDirectoryCheck {
     const layout = this.#layout;
     const path = childPath(this.#path, entry.name);
     const fault = yield* judgeSet(layout, entry, !this.#volume.bitmap.fault);
-    // Before any chain is mended on the word of a damaged set.
-    if (fault) this.#survey.report(fault.kind, path, fault.message, STAGE.tables, fault.mend);
+    // Before any chain is repaired on the word of a damaged set.
+    if (fault) this.#survey.report(fault.kind, path, fault.message, STAGE.tables, fault.fix);
     yield* this.#inspectName(entry, path);
-    yield* visit(fault?.mended ?? entry);
+    yield* visit(fault?.repaired ?? entry);
     if (yield* this.#claimAll(vendorContent(layout, entry.record), entry, visit)) return;
     const kept = keepSlots(
       vendorSlots(entry.record),
@@ -227,14 +227,14 @@ export class ExfatDirectoryCheck {
       const earlier = yield* layout.readEntry(this.#directory, slot);
       if (!earlier || keyOf(earlier) !== key) continue;
       const bothEmpty = [earlier, entry].every((each) => !isDirectory(each) && !each.size);
-      const mend = () =>
+      const fix = () =>
         bothEmpty ? layout.remove(hasMoveMark(layout, earlier) ? earlier : entry) : this.#rename(entry);
       return this.#survey.report(
         'duplicate-name',
         path,
         'another entry has the same name',
         STAGE.tidying,
-        mend,
+        fix,
       );
     }
     this.#names.add([key], entry.slot, entry.end);

@@ -1,6 +1,6 @@
 // Judges one file's entry set on its own, and works out what it should hold.
-import { BLOCK_SIZE } from '../../block/device.ts';
-import { nameHash } from '../../exfat/checksums.ts';
+import { BLOCK_SIZE } from '../../../block/device.ts';
+import { nameHash } from '../../../exfat/checksums.ts';
 import {
   AT_ATTRIBUTES,
   AT_NAME_HASH,
@@ -24,15 +24,15 @@ import {
   UNUSED,
   VENDOR_TYPES,
   vendorSlots,
-} from '../../exfat/entry-set.ts';
-import type { ExfatLayout } from '../../exfat/layout.ts';
-import { isHalfUpdated } from '../../exfat/read-directory.ts';
-import { writeSlots } from '../../exfat/write-directory.ts';
-import { readUint, writeUint } from '../../io/bytes.ts';
-import type { Operation } from '../../io/operation.ts';
-import { DIRECTORY, type Entry, isDirectory, SLOT_SIZE } from '../../layout/entry.ts';
-import { MAX_NAME_UNITS } from '../../layout/names.ts';
-import type { ProblemKind } from './problem.ts';
+} from '../../../exfat/entry-set.ts';
+import type { ExfatLayout } from '../../../exfat/layout.ts';
+import { isHalfUpdated } from '../../../exfat/read-directory.ts';
+import { writeSlots } from '../../../exfat/write-directory.ts';
+import { readUint, writeUint } from '../../../io/bytes.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { DIRECTORY, type Entry, isDirectory, SLOT_SIZE } from '../../../layout/entry.ts';
+import { MAX_NAME_UNITS } from '../../../layout/names.ts';
+import type { ProblemKind } from '../problem.ts';
 
 const FORBIDDEN = /[^ -\uffff]|["*/:<>?\\|]|^\.\.?$/g;
 
@@ -158,9 +158,9 @@ function findFault(layout: ExfatLayout, entry: Entry): [ProblemKind, string] | u
 export interface SetFault {
   kind: ProblemKind;
   message: string;
-  /** The entry as it will be once mended. */
-  mended: Entry;
-  mend(): Operation;
+  /** The entry as it will be once repaired. */
+  repaired: Entry;
+  fix(): Operation;
 }
 
 export function* judgeSet(
@@ -171,24 +171,24 @@ export function* judgeSet(
   const fault = findFault(layout, entry);
   if (!fault && !(yield* overrunsItsEnd(layout, entry))) return undefined;
   const [kind, message] = fault ?? ['size-mismatch', 'is a directory whose size takes in other data'];
-  const mended = { ...entry };
+  const repaired = { ...entry };
   const doubtful = !checksumHolds(entry.record) && !isHalfUpdated(layout, entry);
-  if (doubtful) undoDamage(layout, mended);
-  if (mended.contiguous && (doubtful || kind === 'size-mismatch')) {
-    yield* limitToAllocated(layout, mended, bitmapUsable);
-    if (isDirectory(mended) && mended.size !== entry.size) yield* limitToEndMark(layout, mended);
+  if (doubtful) undoDamage(layout, repaired);
+  if (repaired.contiguous && (doubtful || kind === 'size-mismatch')) {
+    yield* limitToAllocated(layout, repaired, bitmapUsable);
+    if (isDirectory(repaired) && repaired.size !== entry.size) yield* limitToEndMark(layout, repaired);
   }
-  if (yield* overrunsItsEnd(layout, mended)) yield* limitToEndMark(layout, mended);
-  if (isDirectory(mended)) {
+  if (yield* overrunsItsEnd(layout, repaired)) yield* limitToEndMark(layout, repaired);
+  if (isDirectory(repaired)) {
     const clusterBytes = layout.clusterBlocks * BLOCK_SIZE;
-    mended.size = Math.min(MAX_DIRECTORY_BYTES, layout.clustersFor(mended.size) * clusterBytes);
+    repaired.size = Math.min(MAX_DIRECTORY_BYTES, layout.clustersFor(repaired.size) * clusterBytes);
   }
-  mended.clusters = layout.clustersFor(mended.size);
-  if (!mended.size) mended.first = 0;
+  repaired.clusters = layout.clustersFor(repaired.size);
+  if (!repaired.size) repaired.first = 0;
   const name = salvageName(layout, entry.record);
   const nameCutShort = decodeName(entry.record).length < entry.record[AT_NAME_LENGTH];
   const vendor = keepSlots(vendorSlots(entry.record), ([type]) =>
     doubtful || nameCutShort ? VENDOR_TYPES.includes(type) : type !== STREAM && type !== NAME,
   );
-  return { kind, message, mended, mend: () => rewriteSet(layout, mended, name, vendor) };
+  return { kind, message, repaired, fix: () => rewriteSet(layout, repaired, name, vendor) };
 }

@@ -1,13 +1,13 @@
 // A FAT boot sector has no checksum. With a wrong size in it every file looks damaged, and a repair would ruin them.
-import { BLOCK_SIZE } from '../../block/device.ts';
-import type { Disk } from '../../block/disk.ts';
-import { type Geometry, parseGeometry } from '../../fat/geometry.ts';
-import { readUint } from '../../io/bytes.ts';
-import { hasCode } from '../../io/errors.ts';
-import type { Operation } from '../../io/operation.ts';
-import { SLOTS_PER_BLOCK } from '../../layout/entry.ts';
-import { FIRST_CLUSTER } from '../../layout/table.ts';
-import { STAGE, type Survey } from './survey.ts';
+import { BLOCK_SIZE } from '../../../block/device.ts';
+import type { Disk } from '../../../block/disk.ts';
+import { type Geometry, parseGeometry } from '../../../fat/geometry.ts';
+import { readUint } from '../../../io/bytes.ts';
+import { hasCode } from '../../../io/errors.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { SLOTS_PER_BLOCK } from '../../../layout/entry.ts';
+import { FIRST_CLUSTER } from '../../../layout/table.ts';
+import { STAGE, type Survey } from '../survey.ts';
 
 export const BACKUP_BLOCK = 6;
 /** The fields that say where everything lies. */

@@ -1,17 +1,17 @@
-import type { BlockCache } from '../../block/cache.ts';
-import { BLOCK_SIZE } from '../../block/device.ts';
-import { BITS_PER_BLOCK } from '../../exfat/bitmap.ts';
-import { AT_PERCENT_IN_USE, PERCENT_UNKNOWN } from '../../exfat/boot.ts';
-import { END_OF_DIRECTORY, IN_USE, KNOWN_TYPES } from '../../exfat/entry-set.ts';
-import type { ExfatLayout } from '../../exfat/layout.ts';
-import { type OpenedExfat, openExfat } from '../../exfat/mount.ts';
-import type { Operation } from '../../io/operation.ts';
-import { type Entry, SLOT_SIZE } from '../../layout/entry.ts';
-import { inspectBoot } from './exfat-boot.ts';
-import { ExfatDirectoryCheck } from './exfat-directory.ts';
-import { judgeSet } from './exfat-sets.ts';
-import { inspectTables, judgeBitmap } from './exfat-tables.ts';
-import { type Inspector, type Located, STAGE, Survey } from './survey.ts';
+import type { BlockCache } from '../../../block/cache.ts';
+import { BLOCK_SIZE } from '../../../block/device.ts';
+import { BITS_PER_BLOCK } from '../../../exfat/bitmap.ts';
+import { AT_PERCENT_IN_USE, PERCENT_UNKNOWN } from '../../../exfat/boot.ts';
+import { END_OF_DIRECTORY, IN_USE, KNOWN_TYPES } from '../../../exfat/entry-set.ts';
+import type { ExfatLayout } from '../../../exfat/layout.ts';
+import { type OpenedExfat, openExfat } from '../../../exfat/mount.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { type Entry, SLOT_SIZE } from '../../../layout/entry.ts';
+import { type Inspector, type Located, STAGE, Survey } from '../survey.ts';
+import { inspectBoot } from './boot.ts';
+import { ExfatDirectoryCheck } from './directory.ts';
+import { judgeSet } from './sets.ts';
+import { inspectTables, judgeBitmap } from './tables.ts';
 
 /** Fewer odd slots than this in a block are damage to a directory, not a sign that it is none. */
 const MIN_JUNK_SLOTS = 4;
@@ -57,8 +57,8 @@ export class ExfatInspector implements Inspector {
     return junk < MIN_JUNK_SLOTS || junk <= plausible;
   }
 
-  *asMended(directory: Entry): Operation<Entry> {
-    return (yield* judgeSet(this.layout, directory, !this.#volume.bitmap.fault))?.mended ?? directory;
+  *asRepaired(directory: Entry): Operation<Entry> {
+    return (yield* judgeSet(this.layout, directory, !this.#volume.bitmap.fault))?.repaired ?? directory;
   }
 
   inspectDirectory(survey: Survey, directory: Located, visit: (child: Entry) => Operation): Operation {

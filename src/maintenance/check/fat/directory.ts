@@ -1,7 +1,7 @@
 // Checks the slots of a FAT directory.
-import type { FatLayout } from '../../fat/layout.ts';
-import { decodeRecord } from '../../fat/read-directory.ts';
-import { aliasFor, encodeShortName } from '../../fat/short-name.ts';
+import type { FatLayout } from '../../../fat/layout.ts';
+import { decodeRecord } from '../../../fat/read-directory.ts';
+import { aliasFor, encodeShortName } from '../../../fat/short-name.ts';
 import {
   AT_ATTRIBUTES,
   AT_CASE,
@@ -13,12 +13,12 @@ import {
   LONG_NAME,
   SHORT_NAME_LENGTH,
   shortNameChecksum,
-} from '../../fat/slots.ts';
-import { editSlot, encodeCluster } from '../../fat/write-directory.ts';
-import { readUint } from '../../io/bytes.ts';
-import { hasCode } from '../../io/errors.ts';
-import type { Operation } from '../../io/operation.ts';
-import { fromCodePage } from '../../io/text.ts';
+} from '../../../fat/slots.ts';
+import { editSlot, encodeCluster } from '../../../fat/write-directory.ts';
+import { readUint } from '../../../io/bytes.ts';
+import { hasCode } from '../../../io/errors.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { fromCodePage } from '../../../io/text.ts';
 import {
   DIRECTORY,
   type Entry,
@@ -26,8 +26,8 @@ import {
   SLOT_SIZE,
   SLOTS_PER_BLOCK,
   VOLUME_LABEL,
-} from '../../layout/entry.ts';
-import { childPath, counted, type Located, STAGE, type Survey } from './survey.ts';
+} from '../../../layout/entry.ts';
+import { childPath, counted, type Located, STAGE, type Survey } from '../survey.ts';
 
 const DOT_NAMES = ['.          ', '..         '];
 /** In the case byte: the entry has a long name only, and junk for a short one. */
@@ -84,7 +84,7 @@ export class FatDirectoryCheck {
         yield* visit(entry);
       }
     }
-    // Last, because mending them may move an entry that other findings refer to.
+    // Last, because repairing them may move an entry that other findings refer to.
     if (this.#directory.directory) yield* this.#inspectDots(this.#directory.directory);
   }
 
@@ -237,13 +237,13 @@ export class FatDirectoryCheck {
         this.#rename(entry),
       );
     } else if (earlier !== undefined) {
-      const mend = () => (empty && earlier === empty ? layout.remove(entry) : this.#rename(entry));
+      const fix = () => (empty && earlier === empty ? layout.remove(entry) : this.#rename(entry));
       this.#survey.report(
         'duplicate-name',
         path,
         'another entry has the same short name',
         STAGE.tidying,
-        mend,
+        fix,
       );
     }
     if (isDirectory(entry) && readUint(entry.record, AT_SIZE, 4)) {

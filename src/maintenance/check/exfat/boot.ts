@@ -1,9 +1,9 @@
 // Checks an exFAT volume's boot region and its backup against each other.
-import type { BlockCache } from '../../block/cache.ts';
-import { BLOCK_SIZE, type BlockDevice } from '../../block/device.ts';
-import { readBlocks } from '../../block/identify.ts';
-import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE } from '../../block/mbr.ts';
-import { choosePartition, type Partition, readPartitions } from '../../block/partitions.ts';
+import type { BlockCache } from '../../../block/cache.ts';
+import { BLOCK_SIZE, type BlockDevice } from '../../../block/device.ts';
+import { readBlocks } from '../../../block/identify.ts';
+import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE } from '../../../block/mbr.ts';
+import { choosePartition, type Partition, readPartitions } from '../../../block/partitions.ts';
 import {
   AT_CLUSTER_COUNT,
   AT_PERCENT_IN_USE,
@@ -18,12 +18,12 @@ import {
   readBootRegion,
   type UsableRegion,
   VOLUME_DIRTY,
-} from '../../exfat/boot.ts';
-import type { OpenedExfat } from '../../exfat/mount.ts';
-import { writeUint } from '../../io/bytes.ts';
-import { hasCode, sdError } from '../../io/errors.ts';
-import type { Operation } from '../../io/operation.ts';
-import { STAGE, type Survey } from './survey.ts';
+} from '../../../exfat/boot.ts';
+import type { OpenedExfat } from '../../../exfat/mount.ts';
+import { writeUint } from '../../../io/bytes.ts';
+import { hasCode, sdError } from '../../../io/errors.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { STAGE, type Survey } from '../survey.ts';
 
 const REGION_BYTES = REGION_BLOCKS * BLOCK_SIZE;
 
@@ -84,7 +84,7 @@ export function* inspectBoot(survey: Survey, { layout, boot, bitmap, upcase }: O
   const { cache } = layout;
   const other = yield* readBootRegion(cache, boot.start === MAIN_REGION ? BACKUP_REGION : MAIN_REGION);
   const differs = bootChecksum(other.bytes) !== bootChecksum(boot.bytes);
-  // With wrong sizes everything looks damaged, and mending it would destroy what a PC could still recover.
+  // With wrong sizes everything looks damaged, and repairing it would destroy what a PC could still recover.
   if ((!boot.checksumHolds || (differs && !other.fault)) && (bitmap.fault || upcase.fault)) {
     const what = "the exFAT boot region is damaged, and its sizes do not lead to the volume's tables";
     throw sdError('EMEDIUMTYPE', what, 'recover the files on a PC, then format the card');

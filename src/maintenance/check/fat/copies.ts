@@ -1,8 +1,8 @@
-import { BLOCK_SIZE } from '../../block/device.ts';
-import type { Disk } from '../../block/disk.ts';
-import type { Geometry } from '../../fat/geometry.ts';
-import type { Operation } from '../../io/operation.ts';
-import { FIRST_CLUSTER } from '../../layout/table.ts';
+import { BLOCK_SIZE } from '../../../block/device.ts';
+import type { Disk } from '../../../block/disk.ts';
+import type { Geometry } from '../../../fat/geometry.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { FIRST_CLUSTER } from '../../../layout/table.ts';
 
 const RUN_BLOCKS = 128;
 

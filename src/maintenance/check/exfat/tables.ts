@@ -1,24 +1,24 @@
 // Checks the allocation bitmap and the up-case table as wholes, and makes new ones where they cannot be used.
-import { BLOCK_SIZE } from '../../block/device.ts';
-import { linkRun, type Run, seekIfSound } from '../../exfat/allocate.ts';
-import { checksum32 } from '../../exfat/checksums.ts';
-import { AT_DATA_LENGTH, AT_FIRST_CLUSTER, BITMAP, UPCASE } from '../../exfat/entry-set.ts';
-import type { ExfatLayout } from '../../exfat/layout.ts';
+import { BLOCK_SIZE } from '../../../block/device.ts';
+import { linkRun, type Run, seekIfSound } from '../../../exfat/allocate.ts';
+import { checksum32 } from '../../../exfat/checksums.ts';
+import { AT_DATA_LENGTH, AT_FIRST_CLUSTER, BITMAP, UPCASE } from '../../../exfat/entry-set.ts';
+import type { ExfatLayout } from '../../../exfat/layout.ts';
 import {
   AT_BITMAP_FLAGS,
   AT_TABLE_CHECKSUM,
   bitmapGuardsTables,
   type OpenedExfat,
-} from '../../exfat/mount.ts';
-import { decodeContent } from '../../exfat/read-directory.ts';
-import { defaultUpcaseTable } from '../../exfat/upcase-default.ts';
-import { addSet, writeSlots } from '../../exfat/write-directory.ts';
-import { readUint, writeUint } from '../../io/bytes.ts';
-import type { Operation } from '../../io/operation.ts';
-import { blankEntry, type Entry, SLOT_SIZE } from '../../layout/entry.ts';
-import { FIRST_CLUSTER } from '../../layout/table.ts';
-import { ClusterSet } from './cluster-set.ts';
-import { type Located, STAGE, type Survey } from './survey.ts';
+} from '../../../exfat/mount.ts';
+import { decodeContent } from '../../../exfat/read-directory.ts';
+import { defaultUpcaseTable } from '../../../exfat/upcase-default.ts';
+import { addSet, writeSlots } from '../../../exfat/write-directory.ts';
+import { readUint, writeUint } from '../../../io/bytes.ts';
+import type { Operation } from '../../../io/operation.ts';
+import { blankEntry, type Entry, SLOT_SIZE } from '../../../layout/entry.ts';
+import { FIRST_CLUSTER } from '../../../layout/table.ts';
+import { ClusterSet } from '../cluster-set.ts';
+import { type Located, STAGE, type Survey } from '../survey.ts';
 
 const CLUSTERS_PER_PAUSE = 4096;
 
@@ -159,7 +159,7 @@ export function* inspectTables(survey: Survey, opened: OpenedExfat): Operation<L
     } else {
       const message = table.fault ?? `the chain of ${name} is broken`;
       survey.report(kind, undefined, message, STAGE.tables, function* () {
-        // The search for a free slot must not run into damage that a later stage would mend.
+        // The search for a free slot must not run into damage that a later stage would repair.
         if (!table.entry && rootEnd) {
           yield* layout.table.setLink(rootEnd, layout.table.endMark);
           // Only once, since listing this table may lengthen the root.
