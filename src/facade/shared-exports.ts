@@ -20,6 +20,7 @@ export type {
 export type { FormatOptions, FormatProgress, FormatResult } from '../maintenance/format/index.ts';
 export type {
   Attributes,
+  CopyOptions,
   MkdirOptions,
   OpendirOptions,
   PathLike,

@@ -38,6 +38,13 @@ export function toLength(value: unknown = 0): number {
   return Math.max(0, toInteger('len', value, Number.MIN_SAFE_INTEGER));
 }
 
+/** Permission bits, as a number or in octal digits. */
+export function toMode(value: unknown): number {
+  if (typeof value !== 'string') return toInteger('mode', value, 0, 0xffffffff);
+  if (/^[0-7]+$/.test(value)) return toMode(Number.parseInt(value, 8));
+  throw wrongValue('mode', 'a number or a string of octal digits', value);
+}
+
 function urlPath(name: string, url: URL): string {
   try {
     const isPlain = url.protocol === 'file:' && !url.host && !/%2f|%5c/i.test(url.pathname);

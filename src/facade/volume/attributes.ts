@@ -23,3 +23,21 @@ export function toAttributeBits(changes: unknown): { set: number; clear: number 
   }
   return bits;
 }
+
+const OWNER_WRITE = 0o200;
+
+/** The one permission that FAT stores. */
+export function isWritableMode(mode: number): boolean {
+  return (mode & OWNER_WRITE) !== 0;
+}
+
+/** What `chmod` changes, if anything. As on Linux, a directory's read-only attribute is not a permission. */
+export function readOnlyChange(
+  { dir, attributes }: { dir: boolean; attributes: number },
+  mode: number,
+): { set: number; clear: number } | undefined {
+  const readOnly = !isWritableMode(mode);
+  return dir || readOnly === fromAttributeBits(attributes).readOnly
+    ? undefined
+    : toAttributeBits({ readOnly });
+}

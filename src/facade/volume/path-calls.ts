@@ -1,8 +1,10 @@
 // The work of the calls that take a path, where it is more than one operation of the core.
-import { type BigIntStats, type BigIntStatsFs, constants, type Stats, type StatsFs } from 'node:fs';
+
+import { type BigIntStatsFs, constants, type StatsFs } from 'node:fs';
 import { hasCode, type SdError, sdError } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { READ } from '../../volume/flags.ts';
+import { lookUp } from '../../volume/paths.ts';
 import type { Volume } from '../../volume/volume.ts';
 import {
   checkNotAborted,
@@ -19,11 +21,16 @@ import { toStats, toStatsFs } from '../calls/stats.ts';
 import type { Attributes } from '../calls/types.ts';
 import { type NameEncoder, nameEncoder, toDirent } from '../directory/dirent.ts';
 import { toOpenMode } from '../file/open-flags.ts';
-import { fromAttributeBits } from './attributes.ts';
+import { fromAttributeBits, readOnlyChange } from './attributes.ts';
 
 const ENTRIES_PER_YIELD = 256;
 /** The codes that Node's readFile meets while reading. The others come from opening the file. */
 const READ_ERRORS = ['EISDIR', 'EIO', 'EBADF'];
+const TEMP_ATTEMPTS = 100;
+
+function isMissing(error: unknown): boolean {
+  return hasCode(error, 'ENOENT') || hasCode(error, 'ENOTDIR');
+}
 
 function* readWithFlags(core: Volume, path: string, mode: number): Operation<Uint8Array> {
   const file = yield* core.open(path, mode);
@@ -87,7 +94,7 @@ export function* rm(core: Volume, path: string, recursive: boolean, force: boole
   try {
     yield* core.rm(path, recursive, force);
   } catch (error) {
-    const syscall = hasCode(error, 'ENOENT') || hasCode(error, 'ENOTDIR') ? 'lstat' : 'rm';
+    const syscall = isMissing(error) ? 'lstat' : 'rm';
     // The fault may lie with a file deep in the tree.
     throw callError(error, syscall, (hasCode(error, 'EBUSY') && (error as SdError).path) || path);
   }
@@ -101,8 +108,42 @@ export function copyFile(core: Volume, from: string, to: string, mode: unknown):
   return withSyscall('copyfile', from, core.copyFile(from, to, (flags & constants.COPYFILE_EXCL) !== 0), to);
 }
 
-export function* stat(core: Volume, path: string, bigint: boolean): Operation<Stats | BigIntStats> {
-  return toStats(yield* core.stat(path), bigint);
+export function stat(core: Volume, path: string, options: unknown): Operation<unknown> {
+  const { bigint, throwIfNoEntry = true } = toOptions(options);
+  return statIfThere(core, path, toBoolean('bigint', bigint), toBoolean('throwIfNoEntry', throwIfNoEntry));
+}
+
+function* statIfThere(core: Volume, path: string, bigint: boolean, required: boolean): Operation<unknown> {
+  try {
+    return toStats(yield* core.stat(path), bigint);
+  } catch (error) {
+    if (required || !isMissing(error)) throw error;
+  }
+}
+
+export function* realpath(core: Volume, path: string, encode: NameEncoder): Operation<string | Buffer> {
+  yield* core.state.enter();
+  let stored = '';
+  for (let entry = yield* lookUp(core.state, path); entry.directory; entry = entry.directory) {
+    stored = `/${entry.name}${stored}`;
+  }
+  return encode(stored || '/');
+}
+
+export function* mkdtemp(core: Volume, prefix: string, encode: NameEncoder): Operation<string | Buffer> {
+  for (let attempts = TEMP_ATTEMPTS; ; attempts--) {
+    const path =
+      prefix +
+      Math.floor(Math.random() * 36 ** 6)
+        .toString(36)
+        .padStart(6, '0');
+    try {
+      yield* core.mkdir(path);
+      return encode(path);
+    } catch (error) {
+      if (attempts === 0 || !hasCode(error, 'EEXIST')) throw callError(error, 'mkdtemp', `${prefix}XXXXXX`);
+    }
+  }
 }
 
 export function* statfs(core: Volume, path: string, bigint: boolean): Operation<StatsFs | BigIntStatsFs> {
@@ -119,4 +160,10 @@ export function* access(core: Volume, path: string, mode: number): Operation {
 
 export function* getAttributes(core: Volume, path: string): Operation<Attributes> {
   return fromAttributeBits((yield* core.stat(path)).attributes);
+}
+
+export function* chmod(core: Volume, path: string, mode: number): Operation {
+  const change = readOnlyChange(yield* core.stat(path), mode);
+  core.state.checkWritable();
+  if (change) yield* core.setAttributes(path, change.set, change.clear);
 }

@@ -8,8 +8,10 @@ import {
   toBoolean,
   toInteger,
   toLength,
+  toMode,
   toOptions,
   toPath,
+  toTextOptions,
   toTime,
   wrongType,
   wrongValue,
@@ -18,8 +20,10 @@ import { withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
 import type {
   Attributes,
+  CopyOptions,
   FileData,
   MkdirOptions,
+  NameEncoding,
   OpendirOptions,
   PathLike,
   ReaddirOptions,
@@ -29,7 +33,7 @@ import type {
   TimeLike,
   WriteFileOptions,
 } from '../calls/types.ts';
-import type { Dirent } from '../directory/dirent.ts';
+import { type Dirent, nameEncoder } from '../directory/dirent.ts';
 import { Listing } from '../directory/listing.ts';
 import { FileBase } from '../file/file-base.ts';
 import { toOpenMode, wantsDirectory } from '../file/open-flags.ts';
@@ -37,6 +41,7 @@ import { writeToPath } from '../file/write-file.ts';
 import { watchVolume } from '../mount/finalizers.ts';
 import type { Mount } from '../mount/mount.ts';
 import { toAttributeBits } from './attributes.ts';
+import { type CopyCalls, copyTree } from './copy-tree.ts';
 import * as calls from './path-calls.ts';
 
 /**
@@ -197,13 +202,53 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
     return this.#mount.run(() => calls.copyFile(this.#core, toPath(src, 'src'), toPath(dest, 'dest'), mode));
   }
 
-  stat(path: PathLike, options?: { bigint?: false }): Returned<F, Stats>;
-  stat(path: PathLike, options: { bigint: true }): Returned<F, BigIntStats>;
+  /** Copies a file or, with `recursive`, a tree. Other calls may run between its files. */
+  cp(src: PathLike, dest: PathLike, options?: CopyOptions<F>): Returned<F, void> {
+    return this.#mount.runInterleaved(this, () => copyTree(this as CopyCalls, src, dest, options));
+  }
+
+  /** Makes a directory whose path is `prefix` and six random characters, and returns that path. */
+  mkdtemp(prefix: PathLike, options?: NameEncoding): Returned<F, string>;
+  mkdtemp(prefix: PathLike, options: NameEncoding<'buffer'>): Returned<F, Buffer>;
+  mkdtemp(prefix: PathLike, options?: unknown): unknown {
+    const start = () =>
+      calls.mkdtemp(this.#core, toPath(prefix, 'prefix'), nameEncoder(toTextOptions(options).encoding));
+    return this.#mount.run(start);
+  }
+
+  /** The absolute path, with each name spelt as it is stored. */
+  realpath(path: PathLike, options?: NameEncoding): Returned<F, string>;
+  realpath(path: PathLike, options: NameEncoding<'buffer'>): Returned<F, Buffer>;
+  realpath(path: PathLike, options?: unknown): unknown {
+    return this.#call('realpath', path, (at) =>
+      calls.realpath(this.#core, at, nameEncoder(toTextOptions(options).encoding)),
+    );
+  }
+
+  /** With `throwIfNoEntry: false`, a missing path gives undefined. */
+  stat(path: PathLike, options?: { bigint?: false; throwIfNoEntry?: true }): Returned<F, Stats>;
+  stat(path: PathLike, options: { bigint: true; throwIfNoEntry?: true }): Returned<F, BigIntStats>;
+  stat(path: PathLike, options: { bigint?: false; throwIfNoEntry: boolean }): Returned<F, Stats | undefined>;
+  stat(
+    path: PathLike,
+    options: { bigint: true; throwIfNoEntry: boolean },
+  ): Returned<F, BigIntStats | undefined>;
   stat(path: PathLike, options?: StatOptions): Returned<F, Stats | BigIntStats>;
   stat(path: PathLike, options?: unknown): unknown {
-    return this.#call('stat', path, (at) =>
-      calls.stat(this.#core, at, toBoolean('bigint', toOptions(options).bigint)),
-    );
+    return this.#call('stat', path, (at) => calls.stat(this.#core, at, options));
+  }
+
+  /** The same as `stat`, since FAT has no links. */
+  lstat(path: PathLike, options?: { bigint?: false; throwIfNoEntry?: true }): Returned<F, Stats>;
+  lstat(path: PathLike, options: { bigint: true; throwIfNoEntry?: true }): Returned<F, BigIntStats>;
+  lstat(path: PathLike, options: { bigint?: false; throwIfNoEntry: boolean }): Returned<F, Stats | undefined>;
+  lstat(
+    path: PathLike,
+    options: { bigint: true; throwIfNoEntry: boolean },
+  ): Returned<F, BigIntStats | undefined>;
+  lstat(path: PathLike, options?: StatOptions): Returned<F, Stats | BigIntStats>;
+  lstat(path: PathLike, options?: unknown): unknown {
+    return this.#call('lstat', path, (at) => calls.stat(this.#core, at, options));
   }
 
   /** Counts clusters of `bsize` bytes. */
@@ -232,6 +277,11 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
     return this.#call('utime', path, (at) =>
       this.#core.utimes(at, toTime('atime', atime, now), toTime('mtime', mtime, now)),
     );
+  }
+
+  /** Sets a file's read-only attribute unless `mode` lets the owner write. The other bits are ignored. */
+  chmod(path: PathLike, mode: string | number): Returned<F, void> {
+    return this.#call('chmod', path, (at) => calls.chmod(this.#core, at, toMode(mode)));
   }
 
   getAttributes(path: PathLike): Returned<F, Attributes> {
