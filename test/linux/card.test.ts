@@ -4,8 +4,8 @@ import { SimMcp3008 } from 'sdcard-fs/sim';
 import { describe, expect, it } from 'vitest';
 import { patternBytes } from '../support/images.ts';
 import { runTool, scratchDirectory } from '../support/tools.ts';
-import { cardRig, outcomeOf, startScript } from './card-rig.ts';
-import { describeStandIn, piWithCards } from './stand-in.ts';
+import { cardRig, outcomeOf, startNode, startScript } from './card-rig.ts';
+import { bundle, describeStandIn, piWithCards } from './stand-in.ts';
 
 const KERNEL_SELECT = { spi: '0.0', dummy: '0.1' };
 const GPIO_SELECT = { spi: '0.1', cs: 25 };
@@ -198,9 +198,12 @@ describeStandIn(['dosfstools', 'mtools'], 'a simulated card, through the real ad
     ['Pi 5, kernel 6.12', false],
   ])('on %s, doctor tells of the slower clock at idle: %s', async (board, told) => {
     const { env } = await piWithCards({ 8: cardRig() }, { board });
-    const args = ['doctor', '--spi', '0.0', '--dummy', '0.1'];
-    const { status, stdout } = await outcomeOf(startScript('src/cli/main.ts', args, env));
-    expect([status, /^note +clock .*slower at idle.*fail under load/m.test(stdout)]).toEqual([0, told]);
+    const command = bundle('src/cli/main.ts', scratchDirectory());
+    const { stdout, stderr } = await outcomeOf(
+      startNode([command, 'doctor', '--spi=0.0', '--dummy=0.1'], env),
+    );
+    expect(stdout + stderr).toContain('Every step passed');
+    expect(/^note +clock .*slower at idle.*fail under load/m.test(stdout)).toBe(told);
   });
 
   it('runs examples/raspberry-pi.ts', async () => {

@@ -50,18 +50,29 @@ export function describeStandIn(packages, title, body) {
 
 function build() {
   const directory = mkdtempSync(join(tmpdir(), 'sdcard-fs-'));
-  built = { directory, preload: join(directory, 'preload.so'), guest: join(directory, 'guest.cjs') };
+  built = {
+    directory,
+    preload: join(directory, 'preload.so'),
+    guest: bundle('test/linux/guest.ts', directory),
+  };
   const source = join(ROOT, 'test/linux/kernel/preload.c');
   runTool('gcc', ['-shared', '-fPIC', '-Wall', '-o', built.preload, source, '-ldl', '-pthread']);
-  // A bundle starts several times faster than tsx, and these tests start many processes.
+}
+
+/** A bundle starts several times faster than tsx, and these tests start many processes. */
+export function bundle(source, directory) {
+  const outfile = join(directory, 'bundle.cjs');
   buildSync({
-    entryPoints: [join(ROOT, 'test/linux/guest.ts')],
-    outfile: built.guest,
+    entryPoints: [join(ROOT, source)],
+    outfile,
     bundle: true,
     platform: 'node',
-    external: ADDONS,
+    target: 'node20',
+    external: [...ADDONS, '@serialport/bindings-cpp'],
     minifyWhitespace: true,
+    logLevel: 'error',
   });
+  return outfile;
 }
 
 /**

@@ -52,7 +52,8 @@ function listNodes(): string[] {
 }
 
 function howToEnable(bus: number): string {
-  const line = bus === 0 ? 'dtparam=spi=on' : `dtoverlay=spi${bus}-${bus < 3 ? 3 : 2}cs`;
+  const hasOverlay = bus >= 1 && bus <= 6;
+  const line = hasOverlay ? `dtoverlay=spi${bus}-${bus < 3 ? 3 : 2}cs` : 'dtparam=spi=on';
   return `put "${line}" in /boot/firmware/config.txt and reboot`;
 }
 
