@@ -71,7 +71,7 @@ export function pinsOf(card: SimCard<SimStore>): CardPins {
 export class SimCard<Store extends SimStore = MemoryDevice> {
   readonly store: Store;
   readonly kind: SimCardKind;
-  /** The size asked for, rounded up to one that a CSD can state. */
+  /** The size asked for, rounded up to one that a CSD can state, or down if the store is cut short. */
   readonly blockCount: number;
   readonly stats: CardStats = { commands: {}, blocksRead: 0, blocksWritten: 0 };
   readonly #hardware: Hardware;
@@ -85,7 +85,9 @@ export class SimCard<Store extends SimStore = MemoryDevice> {
     if (store) check('store.blockCount', store.blockCount, integer(1));
     const blocks = store?.blockCount ?? Math.ceil(size / BLOCK_BYTES);
     this.kind = options.kind ?? usualKind(blocks);
-    const registers = new Registers(this.kind, blocks, options.serial ?? ++cardsMade);
+    // The blocks that rounding up adds read as zeros, which must not pass for the data that an image lacks.
+    const round = store?.cutShort ? Math.floor : Math.ceil;
+    const registers = new Registers(this.kind, blocks, options.serial ?? ++cardsMade, round);
     this.blockCount = registers.blockCount;
     this.store = store ?? (new MemoryDevice(this.blockCount) as SimStore as Store);
     const quirks = new QuirkSet();

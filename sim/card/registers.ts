@@ -52,7 +52,7 @@ export class Registers {
   readonly #unit: number;
   readonly #serial: number;
 
-  constructor(kind: SimCardKind, blocks: number, serial: number) {
+  constructor(kind: SimCardKind, blocks: number, serial: number, round = Math.ceil) {
     if (blocks > MOST_BLOCKS[kind]) {
       const limit = `${MOST_BLOCKS[kind] / GIB_BLOCKS} GiB`;
       throw sdError('EINVAL', `a card of kind '${kind}' holds at most ${limit}, not ${blocks * 512} bytes`);
@@ -62,7 +62,7 @@ export class Registers {
     this.#serial = serial;
     this.#unit = this.highCapacity ? 1024 : 4;
     while (!this.highCapacity && blocks > 4096 * this.#unit) this.#unit *= 2;
-    this.blockCount = Math.ceil(blocks / this.#unit) * this.#unit;
+    this.blockCount = Math.max(round(blocks / this.#unit), 1) * this.#unit;
     this.blockLengthBits = this.highCapacity ? 9 : Math.max(9, Math.log2(this.#unit));
   }
 

@@ -6,6 +6,8 @@ export const BLOCK_BYTES = 512;
 export interface SimStore {
   readonly blockCount: number;
   readonly readOnly?: boolean;
+  /** True if it holds only the start of a card, as an unfinished copy does. */
+  readonly cutShort?: boolean;
   read(block: number, into: Uint8Array): void;
   write(block: number, data: Uint8Array): void;
   /** Makes blocks read as zeros, faster than writing them would. */

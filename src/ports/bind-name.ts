@@ -10,12 +10,17 @@ const PADDING = '.';
 /**
  * Binds a name in Linux's abstract socket namespace. The kernel gives it to one process at a time, whoever
  * the user, and frees it when that process dies. There is no file to go stale or to have permissions.
+ * On Windows a named pipe does the same.
  */
 export function bindName(name: string, padding: string = PADDING): Server | undefined {
   const server = createServer((visitor) => visitor.destroy());
   // The bind happens inside `listen`; only the event that reports its failure comes later.
   server.on('error', () => {});
-  server.listen({ path: `\0sdcard-fs/${name}`.padEnd(SOCKET_NAME_BYTES, padding), exclusive: true });
+  const path =
+    process.platform === 'win32'
+      ? `\\\\.\\pipe\\sdcard-fs-${name.replace(/\W/g, '-')}`
+      : `\0sdcard-fs/${name}`.padEnd(SOCKET_NAME_BYTES, padding);
+  server.listen({ path, exclusive: true });
   return server.listening ? server.unref() : undefined;
 }
 

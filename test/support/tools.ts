@@ -13,6 +13,8 @@ const EVIDENCE = {
   e2fsprogs: 'mkfs.ext4',
   'ntfs-3g': 'mkntfs',
   'xz-utils': 'xz',
+  bzip2: 'bzip2',
+  'qemu-utils': 'qemu-img',
   gcc: 'gcc',
   'g++-riscv64-linux-gnu': 'riscv64-linux-gnu-g++',
   'device-tree-compiler': 'fdtput',

@@ -22,7 +22,7 @@ export interface OpenFile {
   fd: number;
   blockCount: number;
   readOnly: boolean;
-  onClose: () => void;
+  unlock: () => void;
 }
 
 /** An open image's calls, for either runner. They run one at a time. */
@@ -59,14 +59,22 @@ export class ImageFile {
   }
 
   *close(): Operation {
-    const { system, path, fd, onClose } = this.#file;
     if (this.#closed) return;
     try {
       yield* this.sync();
     } finally {
       this.#closed = true;
-      onClose();
+      yield* this.#release();
+    }
+  }
+
+  /** Closes first, since Linux would refuse a disk to the next writer while it is open here. */
+  *#release(): Operation {
+    const { system, path, fd, unlock } = this.#file;
+    try {
       yield* systemCall(path, () => system.close(fd));
+    } finally {
+      unlock();
     }
   }
 

@@ -55,6 +55,16 @@ it('asks Linux for a disk to itself, unless it only reads', () => {
   expect(flags).toEqual([constants.O_RDWR | constants.O_EXCL, constants.O_RDONLY]);
 });
 
+it('has macOS lock an image as it opens it, unless its file system has no locks', () => {
+  const refusingLocks = (code) => (_, flags) => {
+    if (flags & 0x20) throw systemError(code);
+    return 3;
+  };
+  const open = (code) => blocksOf('darwin', standIn('file', 0, { open: refusingLocks(code) }));
+  expect(() => open('EAGAIN')).toThrow(/^EBUSY.*another program/);
+  expect(open('ENOTSUP')).toBe(0);
+});
+
 it.each([
   ['EBUSY', /unmount its partitions/],
   ['EACCES', /permission is denied/],

@@ -1,10 +1,11 @@
-import { type BigIntStats, constants } from 'node:fs';
+import { constants } from 'node:fs';
 import { BLOCK_SIZE } from '../../block/device.ts';
-import { hasText } from '../../block/identify.ts';
 import { checkOptionNames, invalid } from '../../io/invalid.ts';
 import type { Operation } from '../../io/operation.ts';
 import { imageError } from './errors.ts';
 import { ImageFile, systemCall } from './file.ts';
+import { foreignFormat } from './formats.ts';
+import { type Descriptor, openLocked } from './lock.ts';
 import type { System } from './system.ts';
 
 export interface ImageOptions {
@@ -16,19 +17,6 @@ export interface ImageOptions {
 
 /** 512 TiB: past the end of any device. */
 const ENDLESS_BLOCKS = 2 ** 40;
-
-/** Images are often handed round packed. */
-const PACKINGS = [
-  ['gzip', '\x1f\x8b\x08'],
-  ['xz', '\xfd7zXZ\0'],
-  ['zip', 'PK\x03\x04'],
-  ['Zstandard', '\x28\xb5\x2f\xfd'],
-  ['7-Zip', '7z\xbc\xaf\x27\x1c'],
-  ['QCOW', 'QFI\xfb'],
-];
-
-/** The files that this process has open for writing. Two volumes on one would overwrite each other's work. */
-const writers = new Set<string>();
 
 function checkArguments(path: string | URL, options: ImageOptions): void {
   if (!(path instanceof URL) && (typeof path !== 'string' || !path)) throw invalid('path', 'a path', path);
@@ -55,10 +43,8 @@ function* create(system: System, path: string | URL, size: number): Operation {
   }
 }
 
-function openFlags(stats: BigIntStats, readOnly: boolean): number {
-  if (readOnly) return constants.O_RDONLY;
-  // With O_EXCL, Linux refuses a device of which it has a partition mounted.
-  return constants.O_RDWR | (stats.isBlockDevice() && process.platform === 'linux' ? constants.O_EXCL : 0);
+function* openToRead(system: System, path: string | URL): Operation<Descriptor> {
+  return { fd: yield* systemCall(path, () => system.open(path, constants.O_RDONLY)), unlock() {} };
 }
 
 /** A device node has no size to ask for, so this looks for the block at which reading ends. */
@@ -82,12 +68,11 @@ function* measure(system: System, path: string | URL, fd: number): Operation<num
   return present;
 }
 
-function* refusePacked(system: System, path: string | URL, fd: number): Operation {
+function* checkRaw(system: System, path: string | URL, fd: number): Operation {
   const head = new Uint8Array(BLOCK_SIZE);
   yield* systemCall(path, () => system.read(fd, head, 0));
-  const [packing] = PACKINGS.find(([, magic]) => hasText(head, 0, magic)) ?? [];
-  if (packing)
-    throw imageError('EMEDIUMTYPE', path, `it is packed with ${packing}`, 'unpack it to a raw image');
+  const error = foreignFormat(path, head);
+  if (error) throw error;
 }
 
 export function* openImageFile(
@@ -106,25 +91,16 @@ export function* openImageFile(
   const isDisk = stats.isBlockDevice() || (stats.isCharacterDevice() && process.platform !== 'linux');
   if (!stats.isFile() && !isDisk) throw imageError('EINVAL', path, 'it is neither a file nor a disk');
 
-  const key = `${stats.dev}:${stats.ino}`;
-  if (!readOnly && writers.has(key)) {
-    throw imageError('EBUSY', path, 'this program has it open for writing already', 'close that first');
-  }
-  const onClose = (): void => {
-    if (!readOnly) writers.delete(key);
-  };
-  if (!readOnly) writers.add(key);
-  let fd: number | undefined;
+  const { fd, unlock } = yield* readOnly ? openToRead(system, path) : openLocked(system, path, stats);
   try {
-    fd = yield* systemCall(path, () => system.open(path, openFlags(stats, readOnly)));
-    if (!isDisk) yield* refusePacked(system, path, fd);
+    if (!isDisk) yield* checkRaw(system, path, fd);
     const blockCount = isDisk
       ? yield* measure(system, path, fd)
       : Math.floor(Number(stats.size) / BLOCK_SIZE);
-    return new ImageFile({ system, path, fd, blockCount, readOnly, onClose });
+    return new ImageFile({ system, path, fd, blockCount, readOnly, unlock });
   } catch (error) {
-    onClose();
-    if (fd !== undefined) yield system.close(fd);
+    unlock();
+    yield system.close(fd);
     throw error;
   }
 }
