@@ -1,11 +1,13 @@
-import { type SdError, sdError } from '../io/errors.ts';
+import { hasCode, type SdError, sdError } from '../io/errors.ts';
 import { explain } from './explain.ts';
 import type { Terminal } from './terminal.ts';
 
 export const STATUS = { ok: 0, failed: 1, usage: 2, damaged: 3, interrupted: 130, pipeClosed: 141 };
 
 /** After one of these, the next file would fail in the same way. */
-const HOPELESS = ['ENOMEDIUM', 'ESTALE', 'ETIMEDOUT', 'ENODEV', 'EROFS', 'EBADF'];
+const HOPELESS = ['ENOMEDIUM', 'ESTALE', 'ENODEV', 'EROFS', 'EBADF'];
+/** A worn block can time out as a dead card does. Only this many in a row tell them apart. */
+const MOST_TIMEOUTS = 3;
 
 /** One run of the command. */
 export class Job {
@@ -13,6 +15,7 @@ export class Job {
   /** Aborted by Ctrl-C, or when nobody reads the output any more. */
   readonly signal: AbortSignal;
   status = STATUS.ok;
+  #timeouts = 0;
 
   constructor(terminal: Terminal, signal: AbortSignal) {
     this.terminal = terminal;
@@ -23,10 +26,13 @@ export class Job {
   async attempt<T>(work: () => Promise<T>): Promise<T | undefined> {
     this.signal.throwIfAborted();
     try {
-      return await work();
+      const result = await work();
+      this.#timeouts = 0;
+      return result;
     } catch (error) {
       const code = (error as SdError)?.code;
       if (this.signal.aborted || typeof code !== 'string' || HOPELESS.includes(code)) throw error;
+      if (code === 'ETIMEDOUT' && ++this.#timeouts >= MOST_TIMEOUTS) throw error;
       this.fail(error);
       return undefined;
     }
@@ -41,6 +47,11 @@ export class Job {
 /** An error about one file, as in "'/logs' is a directory". */
 export function refuse(code: string, path: string, what: string, advice: string): SdError {
   return Object.assign(sdError(code, `'${path}' ${what}`, advice), { path });
+}
+
+/** Whether a read failed in a way that may be confined to its own blocks. */
+export function isBadBlock(error: unknown): boolean {
+  return hasCode(error, 'EIO') || hasCode(error, 'ETIMEDOUT');
 }
 
 /** Runs `work` and then `close`, whatever happens. If both fail, the first error is the one that explains it. */

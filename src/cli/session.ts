@@ -1,7 +1,9 @@
 import { stat } from 'node:fs/promises';
+import { setTimeout } from 'node:timers/promises';
 import { traceLog, traceVcd } from '../bus/trace/index.ts';
 import { type BlockDevice, mount, type SdCard, type SpiPort, type Volume } from '../index.ts';
-import { sdError } from '../io/errors.ts';
+import { type SdError, sdError } from '../io/errors.ts';
+import { isLocked } from '../ports/image/lock.ts';
 import { closing, Job, refuse } from './job.ts';
 import { type BusTarget, openTarget, openTargetPort } from './target/open.ts';
 import type { Target } from './target/parse.ts';
@@ -13,7 +15,14 @@ export interface CommonFlags {
   partition?: number;
   codePage?: number;
   utc?: boolean;
+  /** Seconds. */
+  wait?: number;
 }
+
+export const DEFAULT_WAIT_SECONDS = 60;
+const RETRY_MS = 50;
+/** A wait that is shorter than this needs no explanation. */
+const QUIET_MS = 2000;
 
 export const UNCLEAN = 'the volume was not closed after it was last written; run sdcard-fs check';
 
@@ -59,7 +68,9 @@ export class Session extends Job {
       port = this.#traced(plain);
       return port;
     };
-    const opened = await openTarget(this.target, { readOnly: access === 'read', wrapPort });
+    const opened = await this.#inTurn(() =>
+      openTarget(this.target, { readOnly: access === 'read', wrapPort }),
+    );
     return closing(
       () => opened.close(),
       () => {
@@ -97,6 +108,25 @@ export class Session extends Job {
   async checkNotImage(path: string): Promise<void> {
     if (!('path' in this.target && (await isSameFile(path, this.target.path)))) return;
     throw refuse('EBUSY', path, "is the card's image", 'choose another file');
+  }
+
+  /** Opens the target, waiting while another writer has its image. */
+  async #inTurn<T>(open: () => Promise<T>): Promise<T> {
+    const { wait = DEFAULT_WAIT_SECONDS } = this.flags;
+    const deadline = performance.now() + wait * 1000;
+    for (let tries = 1; ; tries++) {
+      try {
+        return await open();
+      } catch (error) {
+        if (!isLocked(error)) throw error;
+        const busy = `another program is writing to ${(error as SdError).path}`;
+        if (performance.now() >= deadline) {
+          throw sdError('EBUSY', `${busy}, and did not finish in ${wait} s`, 'stop it, or raise --wait');
+        }
+        if (tries * RETRY_MS === QUIET_MS) this.terminal.warn(`note: ${busy}; waiting up to ${wait} s`);
+      }
+      await setTimeout(RETRY_MS, undefined, { signal: this.signal });
+    }
   }
 
   async #checkTrace(): Promise<void> {

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
-import { printable, printableJson } from './printable.ts';
+import { printable, printableJson, printableText } from './printable.ts';
 import { type Progress, ProgressBar } from './progress.ts';
 
 /** What the command has of its process. */
@@ -37,6 +37,10 @@ export class Terminal {
     return this.#host.stdin.isTTY === true;
   }
 
+  get input(): Readable {
+    return this.#host.stdin;
+  }
+
   /** Resolves once standard output has taken the data, or has failed. */
   write(data: Uint8Array | string): Promise<void> {
     if (this.isScreen) this.hideProgress();
@@ -46,6 +50,14 @@ export class Terminal {
         resolve();
       });
     });
+  }
+
+  /** A file's content: exact for a pipe or a file, and made printable for a screen. */
+  async stream(chunks: AsyncIterable<Uint8Array>, signal: AbortSignal): Promise<void> {
+    for await (const part of this.isScreen ? printableText(chunks) : chunks) {
+      await this.write(part);
+      signal.throwIfAborted();
+    }
   }
 
   print(lines: string[]): Promise<void> {

@@ -1,56 +1,8 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { beforeEach, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { MIB, patternBytes } from '../support/images.ts';
+import { expectNothingWritten, onSim, quirks, sim, when } from './faulty-sim.ts';
 import { lines, readTree, rig, writeTree } from './rig.ts';
-
-// The simulator that --sim builds gets its faults from here, and leaves itself here to be looked at.
-const sim = vi.hoisted(() => ({}));
-vi.mock('../../sim/index.ts', async (original) => {
-  const real = await original();
-  class SimCard extends real.SimCard {
-    constructor(options) {
-      super({ ...options, ...sim.cardOptions });
-      sim.card = this;
-    }
-  }
-  class SimBus extends real.SimBus {
-    constructor() {
-      super(sim.busOptions);
-      sim.bus = this;
-    }
-
-    port(card) {
-      const port = super.port(card);
-      const transfer = (...args) => {
-        sim.onTransfer?.(card);
-        return port.device.transfer(...args);
-      };
-      return { ...port, device: { ...port.device, transfer } };
-    }
-  }
-  return { ...real, SimCard, SimBus };
-});
-
-beforeEach(() => {
-  for (const key of Object.keys(sim)) delete sim[key];
-});
-
-const onSim = (files, options) => rig(files, { target: '--sim', ...options });
-const quirks = (settings) => ({ cardOptions: { quirks: settings } });
-
-/** Runs `action` once, as soon as the card's count of `stat` reaches `count`. */
-function when(stat, count, action) {
-  sim.onTransfer = (card) => {
-    if (card.stats[stat] < count) return;
-    sim.onTransfer = undefined;
-    action(card);
-  };
-}
-
-function expectNothingWritten() {
-  const changing = Object.keys(sim.card.stats.commands).filter((name) => /^CMD(24|25|32|33|38)$/.test(name));
-  expect([changing, sim.card.stats.blocksWritten]).toEqual([[], 0]);
-}
 
 describe('doctor', () => {
   it('passes each step on a sound card, within the rules of the bus', async () => {

@@ -161,7 +161,7 @@ describe.skipIf(process.platform !== 'linux').each(['fat12', 'exfat'])('put -r o
       const { status, stderr } = await sd('put', '-r', local('in'), '/');
       expect([status, lines(stderr).length]).toEqual([1, 1]);
       for (const name of [first, second]) expect(stderr).toContain(`/in/${name.split('/')[0]}'`);
-      expect(files()).toEqual({ [`in/${first}`]: 'first' });
+      expect(files()).toEqual({ [`in/${first.normalize()}`]: 'first' });
     }
   });
 

@@ -1,11 +1,12 @@
 // The command as a process of its own: signals, pipes, a real pseudo-terminal and the native addons.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdtempSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { mountImage, openImageSync } from 'sdcard-fs/image';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { cardRig, ROOT } from '../linux/card-rig.ts';
 import { describeStandIn, piWithCards } from '../linux/stand-in.ts';
@@ -43,6 +44,36 @@ function start(program, args, options) {
   }
   return { child, seen, ended: once(child, 'close') };
 }
+
+describe.skipIf(process.platform === 'win32')('writers of one image', () => {
+  it('take turns, and all their files are stored', async () => {
+    const { local, image, files, problems } = rig();
+    const contents = { a: 'a'.repeat(MIB), b: 'b'.repeat(MIB), c: 'c'.repeat(MIB) };
+    const puts = Object.entries(contents).map(([name, content]) => {
+      writeFileSync(local(name), content);
+      return start(process.execPath, [main, 'put', local(name), '/', '--image', image]).ended;
+    });
+    expect((await Promise.all(puts)).map(([status]) => status)).toEqual([0, 0, 0]);
+    expect([files(), problems()]).toEqual([contents, []]);
+  });
+
+  it('are kept out by another process, by any name of the image, until it is killed', async () => {
+    const { local, image, sd } = rig({ a: 'A' });
+    const { child, ended } = start(process.execPath, [main, 'put', '-', '/b', '--sim', image]);
+    // More than a pipe holds, so that the other process has begun to store it.
+    await new Promise((resolve) => child.stdin.write(Buffer.alloc(MIB), resolve));
+    linkSync(image, local('alias.img'));
+    const busy = /^EBUSY.*another program has it open for writing/;
+    expect(() => openImageSync(local('alias.img'))).toThrow(busy);
+    await expect(mountImage(image)).rejects.toThrow(busy);
+    expect((await sd('mkdir', '/dir', '--wait', '0')).stderr).toMatch(/EBUSY.*raise --wait/);
+    expect((await sd('cat', '/a')).stdout).toBe('A');
+    const waiting = sd('mkdir', '/dir');
+    child.kill('SIGKILL');
+    await ended;
+    expect((await waiting).status).toBe(0);
+  });
+});
 
 describe.skipIf(process.platform === 'win32')('the process', () => {
   it.each(['SIGINT', 'SIGTERM', 'SIGHUP'])(

@@ -17,10 +17,13 @@ function collector(isTTY) {
   return Object.assign(new Writable({ write }), { isTTY, bytes: () => Buffer.concat(chunks) });
 }
 
-/** Runs the command in this process. `typed` is what the user types, and makes every stream a terminal. */
-export async function command(args, { env = {}, typed, signal = new AbortController().signal, stdout } = {}) {
+/** Runs the command in this process. `typed` is what the user types, and makes every stream a terminal; `piped` is standard input otherwise. */
+export async function command(
+  args,
+  { env = {}, typed, piped, signal = new AbortController().signal, stdout } = {},
+) {
   const isTTY = typed !== undefined;
-  const stdin = Object.assign(new PassThrough().end(typed), { isTTY });
+  const stdin = Object.assign(new PassThrough().end(typed ?? piped), { isTTY });
   const host = { stdin, stdout: stdout ?? collector(isTTY), stderr: collector(isTTY), env };
   const status = await run(args, host, signal);
   const bytes = host.stdout.bytes?.();

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { describe, expect, it } from 'vitest';
 import { blankImage, MIB } from '../support/images.ts';
-import { command, lines, rig } from './rig.ts';
+import { command, lines, readTree, rig, writeTree } from './rig.ts';
 
 describe('info', () => {
   it('describes the card, the partitions and the volume', async () => {
@@ -162,11 +162,24 @@ describe('a mistake', () => {
   });
 });
 
+it("gives the same result when the manual's first sample is run twice", async () => {
+  const manual = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
+  const steps = /```sh\r?\n(.*?)```/s.exec(manual)[1].match(/(?<=^npx sdcard-fs ).*?(?= *(#.*)?$)/gm);
+  const { sd, local, files } = rig({ 'logs/day.csv': 'rows' }, { target: '--sim' });
+  writeTree(local('site'), { 'index.html': 'page' });
+  for (const step of [...steps, ...steps]) {
+    const args = step.split(' ').map((word) => word.replace(/^(site|saved-logs)/, (name) => local(name)));
+    expect(await sd(...args)).toMatchObject({ status: 0, stderr: '' });
+  }
+  expect(files()).toEqual({ 'logs/day.csv': 'rows', 'www/index.html': 'page' });
+  expect(readTree(local('saved-logs'))).toEqual({ 'day.csv': 'rows' });
+});
+
 it('documents every command and flag that its help names', async () => {
   const manual = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
   const { status, stdout } = await command(['--help']);
   const names = stdout.split('Commands:')[1].match(/(?<=^ {2})(?!help|sdcard|export)\w+/gm);
-  expect([status, names.length]).toEqual([0, 12]);
+  expect([status, names.length]).toEqual([0, 16]);
   for (const name of names) {
     expect(manual).toContain(`\`${name}`);
     const flags = (await command([name, '--help'])).stdout.match(/--[a-z-]+/g);

@@ -1,12 +1,18 @@
-// mkdir, rm and mv.
+// mkdir, rm, mv and label.
 import type { Volume } from '../../index.ts';
-import { childPath, lastName } from '../card-tree.ts';
+import { checkNoDrive, childPath, composed, lastName } from '../files/card-paths.ts';
+import { expandDestination, expandPaths } from '../files/wildcards.ts';
 import { ifPresent, refuse } from '../job.ts';
 import type { Session } from '../session.ts';
 
 export function mkdir(session: Session, paths: string[], parents: boolean): Promise<void> {
   return session.withVolume('write', async (volume) => {
-    for (const path of paths) await session.attempt(() => volume.mkdir(path, { recursive: parents }));
+    for (const path of paths) {
+      await session.attempt(async () => {
+        checkNoDrive(path);
+        await volume.mkdir(composed(path), { recursive: parents });
+      });
+    }
   });
 }
 
@@ -26,9 +32,12 @@ export function rm(
   flags: { recursive?: boolean; force?: boolean },
 ): Promise<void> {
   return session.withVolume('write', async (volume) => {
-    for (const path of paths) {
+    const removed: string[] = [];
+    for (const path of await expandPaths(session, volume, paths, { optional: flags.force })) {
       await session.attempt(async () => {
-        const stats = await (flags.force ? ifPresent(volume.stat(path)) : volume.stat(path));
+        // A pattern can match a directory and also what was in it.
+        const mayBeGone = flags.force || removed.some((directory) => path.startsWith(directory));
+        const stats = await (mayBeGone ? ifPresent(volume.stat(path)) : volume.stat(path));
         if (!stats) return;
         if (!stats.isDirectory()) return volume.unlink(path);
         if (lastName(path) === '') {
@@ -41,16 +50,20 @@ export function rm(
         }
         if (!flags.recursive) throw refuse('EISDIR', path, 'is a directory', 'add -r');
         await removeTree(session, volume, path);
+        removed.push(childPath(path, ''));
       });
     }
   });
 }
 
-export function mv(session: Session, sources: string[], dest: string): Promise<void> {
+export function mv(session: Session, patterns: string[], destination: string): Promise<void> {
   return session.withVolume('write', async (volume) => {
+    const dest = await expandDestination(session, volume, destination);
+    const sources = await expandPaths(session, volume, patterns);
+    if (sources.length === 0) return;
     const present = await ifPresent(volume.stat(dest));
     if (!present?.isDirectory()) {
-      if (sources.length === 1) return volume.rename(sources[0], dest);
+      if (patterns.length === 1 && sources.length === 1) return volume.rename(sources[0], dest);
       throw refuse('ENOTDIR', dest, 'is not a directory on the card', 'make it with sdcard-fs mkdir');
     }
     const moved = new Map<number | undefined, string>();
@@ -68,4 +81,10 @@ export function mv(session: Session, sources: string[], dest: string): Promise<v
       });
     }
   });
+}
+
+/** Prints the volume's label, or sets it. */
+export function label(session: Session, text?: string): Promise<void> {
+  if (text !== undefined) return session.withVolume('write', (volume) => volume.setLabel(text));
+  return session.withVolume('read', (volume) => session.terminal.print([volume.label]));
 }

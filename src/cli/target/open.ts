@@ -3,7 +3,7 @@ import type { BlockDevice } from '../../block/device.ts';
 import type { SpiPort } from '../../bus/port.ts';
 import { SdCard } from '../../facade/async/card.ts';
 import { sdError } from '../../io/errors.ts';
-import { openImage, openImageSync } from '../../ports/image/index.ts';
+import { openImage } from '../../ports/image/index.ts';
 import type { Target } from './parse.ts';
 
 /** A target that has a card on a bus. */
@@ -27,8 +27,8 @@ export async function openTargetPort(target: BusTarget, { readOnly }: TargetOpti
   if (target.kind === 'spi') return (await import('../../ports/linux/index.ts')).openSpi(target.wiring);
   if (target.kind === 'serial')
     return (await import('../../ports/serial/index.ts')).openSerial(target.options);
-  const { SimBus, SimCard } = await import('../../../sim/index.ts');
-  const store = openImageSync(target.path, { readOnly });
+  const { ImageStore, SimBus, SimCard } = await import('../../../sim/index.ts');
+  const store = ImageStore.open(target.path, { mode: readOnly ? 'read-only' : 'read-write' });
   try {
     if (store.blockCount === 0) {
       const advice = 'name an image of a card, or make one with format --size';

@@ -1,25 +1,11 @@
 import { isUtf8 } from 'node:buffer';
-import type { Stats } from 'node:fs';
 import { lstat, readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { type Job, refuse } from './job.ts';
-
-export interface LocalEntry {
-  /** Empty for a path that names no entry of its own, such as '.' or 'site/.'. */
-  name: string;
-  path: string;
-  stats: Stats;
-  children: LocalEntry[];
-}
-
-/** Infinity if the entry is a pipe or a device. */
-export function bytesIn({ stats, children }: LocalEntry): number {
-  if (stats.isDirectory()) return children.reduce((sum, child) => sum + bytesIn(child), 0);
-  return stats.isFile() ? stats.size : Number.POSITIVE_INFINITY;
-}
+import { type Job, refuse } from '../job.ts';
+import type { Tree } from './tree.ts';
 
 /** What is at `path`, which may be a link or a pipe. Below it, what is no file or directory is reported. */
-export async function readLocalTree(job: Job, path: string, recursive: boolean): Promise<LocalEntry> {
+export async function readLocalTree(job: Job, path: string, recursive = false): Promise<Tree> {
   const name = ['.', '..'].includes(basename(path)) ? '' : basename(path);
   const top = { name, path, stats: await stat(path), children: [] };
   if (top.stats.isDirectory() && !recursive) throw refuse('EISDIR', path, 'is a directory', 'add -r');
@@ -27,7 +13,7 @@ export async function readLocalTree(job: Job, path: string, recursive: boolean):
   return top;
 }
 
-async function fill(job: Job, directory: LocalEntry): Promise<void> {
+async function fill(job: Job, directory: Tree): Promise<void> {
   if (!directory.stats.isDirectory()) return;
   const names = await readdir(directory.path, 'buffer');
   for (const bytes of names.sort(Buffer.compare)) {

@@ -1,21 +1,4 @@
-import type { Volume } from '../index.ts';
-import type { Job } from './job.ts';
-
-/** Large enough to run at the speed of the wire. */
-export const CHUNK_BYTES = 64 * 1024;
-
-export async function* readCardFile(volume: Volume, path: string): AsyncGenerator<Uint8Array> {
-  const file = await volume.open(path);
-  try {
-    for (;;) {
-      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(CHUNK_BYTES), 0, CHUNK_BYTES);
-      if (bytesRead === 0) return;
-      yield buffer.subarray(0, bytesRead);
-    }
-  } finally {
-    await file.close();
-  }
-}
+import type { Job } from '../job.ts';
 
 /** Counts the bytes of a whole copy, for the progress bar. It is also where Ctrl-C stops the copy. */
 export class Meter {
@@ -42,7 +25,7 @@ export class Meter {
     signal.throwIfAborted();
   }
 
-  /** Runs the copy of `bytes`. If it fails, what it has not copied is no longer waited for. */
+  /** Runs the copy of `bytes`. Those that it skips or fails to copy come off the total. */
   async attempt(bytes: number, copy: () => Promise<void>): Promise<void> {
     const left = this.#total - this.#done - bytes;
     await this.#job.attempt(copy);

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { pathWithin } from './destination.ts';
 
-it.each(['', '.', '..', '../a', 'a/b', '/a', 'a\\b', 'a\0'])('refuses %j on any host', (name) => {
+it.each(['', '.', '..', '../../a', 'a/b', '/a', 'a\\b', 'a\0'])('refuses %j on any host', (name) => {
   expect(() => pathWithin('out', name, 'linux')).toThrow(/not safe/);
 });
 

@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { type BigIntStats, constants, type Stats } from 'node:fs';
 import { access, chmod, lstat, mkdir, rename, rm, utimes, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { SdError } from '../index.ts';
-import { ifPresent, refuse } from './job.ts';
+import type { SdError } from '../../index.ts';
+import { ifPresent, refuse } from '../job.ts';
 
 const LEADS_ELSEWHERE = /^\.{0,2}$|[/\\\0]/;
 /** Windows takes these for devices or streams, or drops a part of them. */
@@ -42,8 +42,7 @@ export class Destination {
 
   /** Whatever fails, `path` is left with its old content or the new, whole. */
   async file(path: string, source: string, content: AsyncIterable<Uint8Array>, times: Stats): Promise<void> {
-    const old = await this.#inspect(path, source);
-    if (old && !old.isFile()) throw refuse('EEXIST', path, 'is not a plain file', 'move it away first');
+    const old = await this.#inspectFile(path, source);
     await access(old ? path : dirname(path), constants.W_OK);
     const draft = join(dirname(path), `.sdcard-fs-${randomBytes(6).toString('hex')}.part`);
     const mode = old ? Number(old.mode) & 0o777 : 0o666;
@@ -62,6 +61,32 @@ export class Destination {
       throw Object.assign(new Error(message.replace(draft, () => path)), { code, path });
     }
     await this.#remember(path, source);
+  }
+
+  /** The plain file at `path`, if there is one. It counts as the copy of `source` from here on. */
+  async existing(path: string, source: string): Promise<Stats | undefined> {
+    if (!(await this.#inspect(path, source))?.isFile()) return undefined;
+    await this.#remember(path, source);
+    return lstat(path);
+  }
+
+  /** Adds to the file, or makes it. Whatever fails, what has arrived stays, for the next run to go on from. */
+  async append(
+    path: string,
+    source: string,
+    content: AsyncIterable<Uint8Array>,
+    times: Stats,
+  ): Promise<void> {
+    await this.#inspectFile(path, source);
+    await writeFile(path, content, { flag: 'a' });
+    await utimes(path, times.atime, times.mtime);
+    await this.#remember(path, source);
+  }
+
+  async #inspectFile(path: string, source: string): Promise<BigIntStats | undefined> {
+    const old = await this.#inspect(path, source);
+    if (old && !old.isFile()) throw refuse('EEXIST', path, 'is not a plain file', 'move it away first');
+    return old;
   }
 
   async #inspect(path: string, source: string): Promise<BigIntStats | undefined> {
