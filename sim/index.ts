@@ -3,6 +3,7 @@ export { SimBus, type SimDevice, type SimPort } from './bus/bus.ts';
 export type { SimChip, SimWire, SpiMode, Violation, ViolationKind } from './bus/chip.ts';
 export type { BusStats, SimBusOptions, StopPoint } from './bus/settings.ts';
 export { SimCard, type SimCardOptions } from './card/card.ts';
+export type { SimCardProfile } from './card/profiles.ts';
 export type { QuirkName, Quirks } from './card/quirks.ts';
 export type { SimCardKind } from './card/registers.ts';
 export type { CardStats, CardTiming } from './card/state.ts';

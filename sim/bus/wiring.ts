@@ -55,6 +55,7 @@ export class Wiring implements SimWire {
         const cause = 'the card lets go only at a clock after its deselect';
         this.report('miso-not-released', `${driver.name} was read while a card still drove MISO: ${cause}`);
       }
+      if (!driver && chip.idleByte === 0) rx.fill(0);
       chip.clockDeselected(tx, rx, this);
     }
   }

@@ -14,7 +14,9 @@ import { MemoryDevice } from '../store/memory.ts';
 import { BLOCK_BYTES, type SimStore } from '../store/store.ts';
 import { Flash } from './flash.ts';
 import { CardPins } from './pins.ts';
-import { type QuirkName, QuirkSet, type Quirks } from './quirks.ts';
+import { PROFILES, type SimCardProfile } from './profiles.ts';
+import { QuirkSet } from './quirk-set.ts';
+import type { QuirkName, Quirks } from './quirks.ts';
 import { Registers, type SimCardKind, usualKind } from './registers.ts';
 import type { CardStats, CardTiming, Hardware } from './state.ts';
 
@@ -34,6 +36,8 @@ export interface SimCardOptions<Store extends SimStore = MemoryDevice> {
   locked?: boolean;
   /** Default: whether the store is read-only. */
   writeProtected?: boolean;
+  /** The defaults of `timing` and `quirks`. Default 'reference'. */
+  profile?: SimCardProfile;
   timing?: Partial<CardTiming>;
   quirks?: Quirks;
 }
@@ -47,6 +51,7 @@ const RULES: Record<keyof SimCardOptions, Rule> = {
   erasesToOnes: flag,
   locked: flag,
   writeProtected: flag,
+  profile: oneOf(...Object.keys(PROFILES)),
   timing: anObject,
   quirks: anObject,
 };
@@ -56,6 +61,8 @@ const TIMING_RULES: Record<keyof CardTiming, Rule> = {
   streamGapBytes: integer(0, 65_535),
   writeUs: amount,
   streamWriteUs: amount,
+  pageBlocks: integer(1),
+  pageUs: amount,
   eraseUs: amount,
 };
 
@@ -90,20 +97,16 @@ export class SimCard<Store extends SimStore = MemoryDevice> {
     const registers = new Registers(this.kind, blocks, options.serial ?? ++cardsMade, round);
     this.blockCount = registers.blockCount;
     this.store = store ?? (new MemoryDevice(this.blockCount) as SimStore as Store);
-    const quirks = new QuirkSet();
+    const profile = PROFILES[options.profile ?? 'reference'];
+    const givenTiming = Object.entries(timing).filter(([, value]) => value !== undefined);
+    const quirks = new QuirkSet(profile.quirks);
     quirks.set(options.quirks ?? {});
     this.#hardware = {
       registers,
       quirks,
       flash: new Flash(this.store, quirks),
       stats: this.stats,
-      timing: {
-        readUs: timing.readUs ?? 300,
-        streamGapBytes: timing.streamGapBytes ?? 2,
-        writeUs: timing.writeUs ?? 1000,
-        streamWriteUs: timing.streamWriteUs ?? 20,
-        eraseUs: timing.eraseUs ?? 2000,
-      },
+      timing: { ...profile.timing, ...Object.fromEntries(givenTiming) },
       offersHighSpeed: options.highSpeed ?? true,
       erasesToOnes: options.erasesToOnes ?? false,
       locked: options.locked ?? false,
@@ -113,7 +116,7 @@ export class SimCard<Store extends SimStore = MemoryDevice> {
     allPins.set(this, new CardPins(this.#hardware));
   }
 
-  /** Assign a new object at any time. Quirks that count, such as "every nth", start again. */
+  /** Assign a new object at any time. The profile's quirks stay, and those that count start again. */
   get quirks(): Readonly<Quirks> {
     return this.#hardware.quirks.settings;
   }
@@ -163,6 +166,6 @@ export class SimCard<Store extends SimStore = MemoryDevice> {
 
   /** Puts the card back. It needs a new start-up. */
   insert(): void {
-    pinsOf(this).present = true;
+    pinsOf(this).insert();
   }
 }

@@ -18,7 +18,7 @@ const COMMANDS: Record<string, Command | undefined> = {
   CMD8: { when: 'idle', run: sendInterfaceCondition },
   CMD9: { when: 'ready', run: (state) => sendIdentity(state, csdOf(state)) },
   CMD10: { when: 'ready', run: (state) => sendIdentity(state, state.hardware.registers.cid()) },
-  CMD13: { when: 'ready', run: sendStatus },
+  CMD13: { when: 'ready', run: sendStatusAlone },
   CMD16: { when: 'ready', run: setBlockLength },
   CMD17: { when: 'unlocked', run: (state, address) => read(state, address, false) },
   CMD18: { when: 'unlocked', run: (state, address) => read(state, address, true) },
@@ -51,8 +51,15 @@ export function runCommand(state: CardState, name: string, argument: number): vo
   const allowed =
     command?.when === 'idle' || (session.ready && (command?.when === 'ready' || !hardware.locked));
   if (!KEEP_ERASE_RANGE.includes(name)) session.eraseFirst = session.eraseLast = undefined;
-  if (command && allowed) command.run(state, argument);
+  if (command && allowed && !isRefused(state, name)) command.run(state, argument);
   else state.respond(R1.illegalCommand);
+}
+
+function isRefused({ hardware: { quirks } }: CardState, name: string): boolean {
+  if (name === 'ACMD22' && quirks.use('noWrittenCount')) return true;
+  if (name === 'ACMD51' && quirks.use('refusesScr')) return true;
+  if (name === 'CMD25' && quirks.use('refusesMultipleWrite') === 'illegal') return true;
+  return quirks.lists('illegalCommands', name);
 }
 
 function expectApplicationCommand(state: CardState): void {
@@ -82,6 +89,12 @@ function sendScr(state: CardState): void {
 function sendStatus(state: CardState): void {
   state.respond(0, state.session.status | (state.hardware.locked ? STATUS.locked : 0));
   state.session.status = 0;
+}
+
+function sendStatusAlone(state: CardState): void {
+  sendStatus(state);
+  const busyMs = state.hardware.quirks.use('busyAfterStatusMs');
+  if (busyMs) state.goBusy(busyMs);
 }
 
 function sendSdStatus(state: CardState): void {

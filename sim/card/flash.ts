@@ -1,6 +1,6 @@
 import { sdError } from '../../src/io/errors.ts';
 import { BLOCK_BYTES, type SimStore } from '../store/store.ts';
-import type { QuirkSet } from './quirks.ts';
+import type { QuirkSet } from './quirk-set.ts';
 
 const ERASE_STEP_BLOCKS = 2048;
 

@@ -35,8 +35,8 @@ export class Listener {
       if (busy) wire.report('sent-while-busy', 'a write token was sent while the card was busy');
       else if (!idleByteSeen)
         wire.report('no-idle-byte', 'a write token was sent before the card was seen ready');
-      if (!busy) writing.takeToken(byte);
-    } else if (writing?.stream && quirks.use('finishesWrite')) {
+      if (!busy && (idleByteSeen || !quirks.use('needsIdleByte'))) writing.takeToken(byte);
+    } else if (writing && quirks.use(writing.stream ? 'finishesWrite' : 'waitsForToken')) {
       // Such a card looks for nothing but tokens.
     } else if (byte >> 6 === 1) {
       this.#began = { busy, idleByteSeen, upset: this.upset };
@@ -53,7 +53,7 @@ export class Listener {
     this.upset = false;
     const name = commandName(state, this.#frame[0] & 63);
     const intact = this.#frame[5] === closingByte(this.#frame, 5);
-    if (!this.#awake(name, intact) || !this.#free(name)) return;
+    if (!this.#awake(name, intact) || !this.#free(name) || this.#overlooks(name)) return;
     const { session, reading, writing } = state;
     const refusal = this.#crcRefusal(name, intact) || (reading ? 0 : this.#hasteRefusal(name));
     // A stream has no way to refuse a frame.
@@ -78,12 +78,14 @@ export class Listener {
   #awake(name: string, intact: boolean): boolean {
     const { spiMode, wakeClocks, wire, session, hardware } = this.#state;
     if (!spiMode && (name !== 'CMD0' || !intact)) return false;
-    if (!session.ready && wire.hz > START_UP_HZ) {
+    const tooFast = wire.hz > (session.ready ? this.#state.topHz : START_UP_HZ);
+    if (tooFast && !session.ready) {
       wire.report(
         'start-too-fast',
         `${name} came at ${wire.hz} Hz; until start-up ends the limit is 400 kHz`,
       );
     }
+    if (hardware.quirks.use('needsLegalClock') && tooFast) return false;
     if (spiMode) return true;
     const insists = hardware.quirks.use('needsWakeClocks');
     if (wakeClocks >= WAKE_CLOCKS) return true;
@@ -98,7 +100,10 @@ export class Listener {
     if (this.#began.busy) {
       wire.report('sent-while-busy', `${name} was sent while the card was busy`);
       state.hung = state.busyKind === 'fragile';
-      return false;
+      if (state.hung || name !== 'CMD0' || !state.hardware.quirks.use('resetAbortsWrite')) return false;
+      state.program?.(true);
+      state.program = undefined;
+      state.busyUntil = 0;
     }
     if (reading && !(reading.stream && name === 'CMD12') && state.hardware.quirks.use('finishesRead')) {
       return false;
@@ -109,6 +114,17 @@ export class Listener {
       `${name} was sent before the ${reading ? 'read' : 'write'} had ended`,
     );
     return false;
+  }
+
+  /** Whether a quirk keeps the card from running a command that it has heard. */
+  #overlooks(name: string): boolean {
+    const state = this.#state;
+    const { quirks } = state.hardware;
+    const answer = state.justWritten && quirks.use('needsDeselectAfterWrite');
+    if (answer === 'junk') state.respondExactly(0x33, 0xff);
+    if (!answer && !quirks.lists('ignoredCommands', name)) return false;
+    state.session.application = false;
+    return true;
   }
 
   #crcRefusal(name: string, intact: boolean): number {

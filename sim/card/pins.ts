@@ -1,6 +1,6 @@
 import type { SimChip, SimWire, SpiMode } from '../bus/chip.ts';
 import { Listener } from './listener.ts';
-import { CardState, type Hardware, type Socket } from './state.ts';
+import { CardState, type Hardware, ROUNDING_MS, type Socket } from './state.ts';
 
 const FILLER = Buffer.alloc(4096, 0xff);
 /** Below this, a loop beats a call into Node. */
@@ -36,8 +36,12 @@ export class CardPins implements SimChip {
 
   /** A card that has not been started is not listening, so no clock is too fast for it. */
   get maxHz(): number | undefined {
-    if (!this.#state.spiMode) return undefined;
-    return this.#state.session.highSpeed ? 50_000_000 : 25_000_000;
+    return this.#state.spiMode ? this.#state.topHz : undefined;
+  }
+
+  /** The level of MISO while no chip drives it. */
+  get idleByte(): number {
+    return this.#hardware.quirks.use('noPullUp') ? 0 : 0xff;
   }
 
   connect(socket: Socket): void {
@@ -45,6 +49,12 @@ export class CardPins implements SimChip {
     this.reset();
     this.#hardware.socket.vacate(this);
     this.#hardware.socket = socket;
+    this.#state.poweredAt = socket.now();
+  }
+
+  insert(): void {
+    if (!this.present) this.#state.poweredAt = this.#hardware.socket.now();
+    this.present = true;
   }
 
   /** The power goes and comes back. A block that is still being programmed keeps its old content. */
@@ -78,15 +88,21 @@ export class CardPins implements SimChip {
   release(): void {
     const state = this.#state;
     const { quirks } = this.#hardware;
-    this.#listener.received = 0;
     this.drivesMiso = state.spiMode;
+    state.justWritten = false;
+    if (quirks.settings.dislikesDeselectWhileBusy && this.#hardware.socket.now() < state.busyUntil) {
+      if (quirks.settings.dislikesDeselectWhileBusy === 'hides-busy') state.busyHidden = true;
+      else state.writing = undefined;
+    }
     if (state.reading && quirks.settings.dropsReadOnDeselect) state.reading = undefined;
+    if (quirks.use('finishesCommand')) return;
+    this.#listener.received = 0;
     if (!state.reading) state.output.clear();
   }
 
   /** Clocks while CS is high. */
   clockDeselected(tx: Uint8Array, rx: Uint8Array, wire: SimWire): void {
-    if (!this.present || tx.length === 0) return;
+    if (tx.length === 0 || !this.#isAlive(wire.time)) return;
     const state = this.#current(wire.time);
     if (this.drivesMiso && this.#hardware.quirks.use('holdsMiso') && this.#lastLevel === 0) rx[0] &= 0x7f;
     this.drivesMiso = false;
@@ -97,7 +113,11 @@ export class CardPins implements SimChip {
   }
 
   exchange(tx: Uint8Array, rx: Uint8Array, wire: SimWire): void {
-    if (!this.present || tx.length === 0) return;
+    if (tx.length === 0) return;
+    if (!this.#isAlive(wire.time)) {
+      rx.fill(this.idleByte);
+      return;
+    }
     const state = this.#current(wire.time);
     const listener = this.#listener;
     const byteMs = 8000 / wire.hz;
@@ -132,6 +152,13 @@ export class CardPins implements SimChip {
     this.#lastLevel = rx[rx.length - 1] & 1;
   }
 
+  #isAlive(time: number): boolean {
+    const { quirks } = this.#hardware;
+    const waking = time < this.#state.poweredAt + (quirks.settings.silentAfterPowerMs ?? 0) - ROUNDING_MS;
+    if (this.present && waking) quirks.note('silentAfterPowerMs');
+    return this.present && !waking;
+  }
+
   /** The state at `time`, which is a fresh one if the supply has failed. */
   #current(time: number): CardState {
     this.#state.finishProgramming(time);
@@ -152,7 +179,7 @@ export class CardPins implements SimChip {
         if (output.length === 0 && reading?.sending) reading.sent();
       } else if (time < state.busyUntil) {
         const until = Math.min(end, at + Math.ceil((state.busyUntil - time) / byteMs));
-        rx.fill(0, at, until);
+        if (!state.busyHidden) rx.fill(0, at, until);
         at = until;
       } else if (state.program) {
         state.finishProgramming(time);
@@ -160,7 +187,8 @@ export class CardPins implements SimChip {
         state.busyKind = 'plain';
         if (time - state.busyUntil < byteMs) output.push(0x0f);
       } else if (!reading) {
-        if (!state.spiMode && this.#hardware.quirks.use('lowUntilReset')) rx.fill(0, at, end);
+        if (!state.spiMode && (this.#hardware.quirks.use('lowUntilReset') || this.idleByte === 0))
+          rx.fill(0, at, end);
         state.idleByteSeen = true;
         at = end;
       } else if (time < reading.readyAt) {

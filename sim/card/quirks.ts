@@ -1,4 +1,4 @@
-import { amount, checkOptions, flag, integer, listOf, oneOf, type Rule, shape } from '../options.ts';
+import { amount, flag, integer, listOf, oneOf, type Rule, shape } from '../options.ts';
 
 /** Ways in which real cards differ from the specification, or fail. All are off by default. */
 export interface Quirks {
@@ -10,12 +10,36 @@ export interface Quirks {
   finishesRead?: boolean;
   /** Between the blocks of a multi-block write, every command is ignored. */
   finishesWrite?: boolean;
+  /** After CMD24, every command is ignored until a block has come. */
+  waitsForToken?: boolean;
+  /** A deselect drops neither a command that is half received nor a response that is half sent. */
+  finishesCommand?: boolean;
+  /** CMD0 is obeyed while the card is busy, and spoils the block that it is programming. */
+  resetAbortsWrite?: boolean;
+  /** Deaf and silent for this long after it gets power. */
+  silentAfterPowerMs?: number;
+  /** MISO reads low whenever nothing drives it: the socket has no pull-up, and the host pulls down. */
+  noPullUp?: boolean;
+  /** Ignores commands above 400 kHz until it has started, and above its top speed after that. */
+  needsLegalClock?: boolean;
+  /** Gives no answer to CMD8. Of use with the kind 'sdsc-v1'. */
+  silentToCmd8?: boolean;
+  /** Answers ACMD51 with "illegal command". */
+  refusesScr?: boolean;
+  /** These commands, named like 'CMD18' and 'ACMD22', are answered with "illegal command". */
+  illegalCommands?: string[];
+  /** These commands get no answer. */
+  ignoredCommands?: string[];
   /** Silent until it has seen 74 clocks with CS and MOSI high. */
   needsWakeClocks?: boolean;
   /** Refuses a command with a wrong CRC even while CRC is off, with this bit of R1. */
   checksCommandCrc?: 'crc-error' | 'illegal';
   /** Answers CMD59 with "illegal command". */
   refusesCrc?: 'always' | 'once';
+  /** Until it has started, calls CMD59 illegal, or accepts it to no effect. */
+  lateCrc?: 'illegal' | 'ignore';
+  /** Sends a wrong CRC16 with anything shorter than a block, or with all data. */
+  wrongDataCrc?: 'registers' | 'all';
   /** While CRC is off, data comes with a CRC of 0xFFFF. */
   omitsDataCrc?: boolean;
   /** Stays idle for ever if ACMD41 has any bit set besides HCS. */
@@ -38,8 +62,18 @@ export interface Quirks {
   noTokenGap?: boolean;
   /** A 0x00 comes between R1 and the token of the CSD or CID. */
   zeroBeforeRegister?: boolean;
-  /** A command with no 0xFF since the last reply is ignored, or answered as illegal. */
+  /** With no 0xFF since the last reply, a write token is ignored, and a command ignored or called illegal. */
   needsIdleByte?: 'ignore' | 'illegal';
+  /** "Illegal command" shows in the next response too. */
+  repeatsIllegal?: boolean;
+  /** Busy for this long after its answer to CMD13. */
+  busyAfterStatusMs?: number;
+  /** Busy for this long after CMD12 has ended a read. */
+  busyAfterStopMs?: number;
+  /** A deselect while the card is busy ends a multi-block write, or stops busy from showing again. */
+  dislikesDeselectWhileBusy?: 'ends-write' | 'hides-busy';
+  /** After a write, commands get no answer, or 0x33FF, until the card has been deselected. */
+  needsDeselectAfterWrite?: 'silent' | 'junk';
   /** A deselect ends a read. */
   dropsReadOnDeselect?: boolean;
   /** Filler other than 0xFF damages the data being read. */
@@ -54,6 +88,10 @@ export interface Quirks {
   lastBlockTrouble?: 'out-of-range' | 'bad-crc' | 'hang';
   /** Busy starts a byte after the stop token, and a command during it hangs the card. */
   lateBusy?: boolean;
+  /** Calls CMD25 illegal, or answers each of its blocks with a write error. */
+  refusesMultipleWrite?: 'illegal' | 'write-error';
+  /** Answers ACMD22 with "illegal command". */
+  noWrittenCount?: boolean;
   /** Every nth block written takes `ms`. */
   writeStall?: { every: number; ms: number };
   /** Every nth block read takes `ms`. */
@@ -87,16 +125,32 @@ export type QuirkName = keyof Quirks;
 
 const bits = integer(1, 7);
 const blocks = listOf(integer(0));
+const commands = listOf({
+  wanted: "a name such as 'CMD18' or 'ACMD22'",
+  accepts: (value) => typeof value === 'string' && /^A?CMD\d\d?$/.test(value),
+});
 const stall = shape({ every: integer(1), ms: amount });
 
-const RULES: Record<QuirkName, Rule> = {
+export const QUIRK_RULES: Record<QuirkName, Rule> = {
   missesReset: shape({ times: integer(1), answer: oneOf('nothing', 'junk', 'ready', 'idle') }),
   lowUntilReset: flag,
   finishesRead: flag,
   finishesWrite: flag,
+  waitsForToken: flag,
+  finishesCommand: flag,
+  resetAbortsWrite: flag,
+  silentAfterPowerMs: amount,
+  noPullUp: flag,
+  needsLegalClock: flag,
+  silentToCmd8: flag,
+  refusesScr: flag,
+  illegalCommands: commands,
+  ignoredCommands: commands,
   needsWakeClocks: flag,
   checksCommandCrc: oneOf('crc-error', 'illegal'),
   refusesCrc: oneOf('always', 'once'),
+  lateCrc: oneOf('illegal', 'ignore'),
+  wrongDataCrc: oneOf('registers', 'all'),
   omitsDataCrc: flag,
   strictStartArgument: flag,
   slowStartMs: amount,
@@ -109,6 +163,11 @@ const RULES: Record<QuirkName, Rule> = {
   noTokenGap: flag,
   zeroBeforeRegister: flag,
   needsIdleByte: oneOf('ignore', 'illegal'),
+  repeatsIllegal: flag,
+  busyAfterStatusMs: amount,
+  busyAfterStopMs: amount,
+  dislikesDeselectWhileBusy: oneOf('ends-write', 'hides-busy'),
+  needsDeselectAfterWrite: oneOf('silent', 'junk'),
   dropsReadOnDeselect: flag,
   needsMosiHigh: flag,
   upsetByOtherTraffic: flag,
@@ -116,6 +175,8 @@ const RULES: Record<QuirkName, Rule> = {
   junkAfterStop: listOf(integer(0, 255)),
   lastBlockTrouble: oneOf('out-of-range', 'bad-crc', 'hang'),
   lateBusy: flag,
+  refusesMultipleWrite: oneOf('illegal', 'write-error'),
+  noWrittenCount: flag,
   writeStall: stall,
   readStall: stall,
   bitErrors: shape({ aboveHz: amount }, { every: integer(1) }),
@@ -130,58 +191,4 @@ const RULES: Record<QuirkName, Rule> = {
   wornOut: flag,
 };
 
-export const QUIRK_NAMES = Object.keys(RULES) as QuirkName[];
-
-/** The quirks of one card, and how often each has come into play. */
-export class QuirkSet {
-  settings: Quirks = {};
-  readonly exercised: Partial<Record<QuirkName, number>> = {};
-  #chances: Partial<Record<QuirkName, number>> = {};
-
-  set(quirks: Quirks): void {
-    checkOptions('quirks', quirks, RULES);
-    this.settings = Object.freeze(structuredClone(quirks));
-    this.#chances = {};
-  }
-
-  note(name: QuirkName): void {
-    this.exercised[name] = (this.exercised[name] ?? 0) + 1;
-  }
-
-  /** The setting of a quirk that the caller acts on if it is set. */
-  use<Name extends QuirkName>(name: Name): Quirks[Name] {
-    const setting = this.settings[name];
-    if (setting !== undefined && setting !== false) this.note(name);
-    return setting;
-  }
-
-  /** Counts one more occasion for a quirk, and returns whether `strikes` picks it. The first is 1. */
-  strikes(name: QuirkName, picks: (occasion: number) => boolean): boolean {
-    const occasion = (this.#chances[name] ?? 0) + 1;
-    this.#chances[name] = occasion;
-    if (!picks(occasion)) return false;
-    this.note(name);
-    return true;
-  }
-
-  lists(name: 'unreadableBlocks' | 'unwritableBlocks' | 'unprogrammableBlocks', block: number): boolean {
-    if (!this.settings[name]?.includes(block)) return false;
-    this.note(name);
-    return true;
-  }
-
-  /** The milliseconds that this block stalls for, if it does. */
-  stall(name: 'readStall' | 'writeStall'): number | undefined {
-    const stall = this.settings[name];
-    return stall && this.strikes(name, (occasion) => occasion % stall.every === 0) ? stall.ms : undefined;
-  }
-
-  /** Flips a bit of `data`, if the clock is too fast for it. */
-  addNoise(data: Uint8Array, hz: number): void {
-    const errors = this.settings.bitErrors;
-    if (!errors || hz <= errors.aboveHz) return;
-    if (!this.strikes('bitErrors', (occasion) => occasion % (errors.every ?? 1) === 0)) return;
-    const count = this.exercised.bitErrors ?? 0;
-    data[(count * 37) % data.length] ^= 1 << (count % 8);
-  }
-}
+export const QUIRK_NAMES = Object.keys(QUIRK_RULES) as QuirkName[];

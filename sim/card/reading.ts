@@ -69,6 +69,8 @@ export class Reading implements ReadTransfer {
     state.output.append(quirks.use('junkAfterStop') ?? [0xff]);
     state.respond(this.#overran ? R1.parameterError : 0);
     state.output.push(0);
+    const busyMs = quirks.use('busyAfterStopMs');
+    if (busyMs) state.goBusy(busyMs);
   }
 
   #sendBlock(block: number, part?: { offset: number; length: number }): void {
@@ -92,7 +94,9 @@ export class Reading implements ReadTransfer {
     const { output, session, wire, hardware } = this.#state;
     const { quirks } = hardware;
     const omitted = !session.crcOn && quirks.use('omitsDataCrc');
-    const crc = omitted ? 0xffff : dataCrc(data) ^ Number(spoilCrc);
+    const affected = data.length < BLOCK_BYTES || quirks.settings.wrongDataCrc === 'all';
+    const wrong = spoilCrc || (affected && quirks.use('wrongDataCrc'));
+    const crc = omitted ? 0xffff : dataCrc(data) ^ (wrong ? 1 : 0);
     quirks.addNoise(data, wire.hz);
     output.push(TOKEN.block);
     output.append(data);

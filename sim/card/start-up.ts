@@ -24,7 +24,7 @@ export function goIdle(state: CardState): void {
 /** CMD8. */
 export function sendInterfaceCondition(state: CardState, argument: number): void {
   const { session } = state;
-  if (session.ignoresCmd8) return;
+  if (session.ignoresCmd8 || state.hardware.quirks.use('silentToCmd8')) return;
   if (session.ready || state.hardware.registers.kind === 'sdsc-v1') {
     state.respond(R1.illegalCommand);
     return;
@@ -63,7 +63,10 @@ export function readOcr(state: CardState): void {
 export function switchCrc(state: CardState, argument: number): void {
   const { quirks } = state.hardware;
   const refuses = quirks.settings.refusesCrc;
-  const refused = refuses && quirks.strikes('refusesCrc', (nth) => refuses === 'always' || nth === 1);
-  if (!refused) state.session.crcOn = (argument & 1) === 1;
+  const early = !state.session.ready && quirks.use('lateCrc');
+  const refused =
+    early === 'illegal' ||
+    (refuses && quirks.strikes('refusesCrc', (nth) => refuses === 'always' || nth === 1));
+  if (!refused && !early) state.session.crcOn = (argument & 1) === 1;
   state.respond(refused ? R1.illegalCommand : 0);
 }

@@ -2,10 +2,10 @@ import type { SimChip, SimWire } from '../bus/chip.ts';
 import { R1 } from './codes.ts';
 import type { Flash } from './flash.ts';
 import { Output } from './output.ts';
-import type { QuirkSet } from './quirks.ts';
+import type { QuirkSet } from './quirk-set.ts';
 import type { Registers } from './registers.ts';
 
-/** The defaults are the reference profile of the benchmarks. */
+/** The defaults given are those of the reference profile. */
 export interface CardTiming {
   /** Microseconds from a read command to its first block. Default 300. */
   readUs: number;
@@ -15,6 +15,10 @@ export interface CardTiming {
   writeUs: number;
   /** Busy after each block of a multi-block write. Default 20. */
   streamWriteUs: number;
+  /** The blocks in a flash page. Default 16. */
+  pageBlocks: number;
+  /** The least busy after a block of a multi-block write that ends a page. Default 0. */
+  pageUs: number;
   /** Busy after an erase. Default 2000. */
   eraseUs: number;
 }
@@ -67,6 +71,8 @@ export class Session {
   ocrReads = 0;
   /** The last command was CMD55. */
   application = false;
+  /** The last command was illegal. */
+  illegal = false;
   blockLength: number | undefined;
   /** The error bits that the next CMD13 reports. */
   status = 0;
@@ -117,26 +123,40 @@ export class CardState {
   hung = false;
   /** The supply has failed: this state is finished with. */
   lost = false;
+  poweredAt: number;
   wakeClocks = 0;
   busyUntil = 0;
   busyKind: BusyKind = 'plain';
+  /** The present busy period does not show on MISO. */
+  busyHidden = false;
+  /** A write has ended, and CS has not risen since. */
+  justWritten = false;
   /** A byte of 0xFF has passed each way since the last reply. */
   idleByteSeen = true;
   reading: ReadTransfer | undefined;
   writing: WriteTransfer | undefined;
-  /** Stores the block that is being programmed, when busy ends. */
-  program: (() => void) | undefined;
+  /** Stores the block that is being programmed, when busy ends. One that is `spoilt` is half erased. */
+  program: ((spoilt?: boolean) => void) | undefined;
   wire: SimWire = { hz: 0, time: 0, report() {} };
   /** The time of the byte in hand. */
   time = 0;
 
   constructor(hardware: Hardware) {
     this.hardware = hardware;
+    this.poweredAt = hardware.socket.now();
+  }
+
+  /** The fastest clock that the card takes once it has started. */
+  get topHz(): number {
+    return this.session.highSpeed ? 50_000_000 : 25_000_000;
   }
 
   /** Queues R1, with the idle bit if it applies, and the rest of a longer response. */
   respond(errors: number, ...rest: number[]): void {
-    this.respondExactly(errors | (this.session.ready ? 0 : R1.idle), ...rest);
+    const { session, hardware } = this;
+    const repeated = session.illegal && hardware.quirks.use('repeatsIllegal') ? R1.illegalCommand : 0;
+    session.illegal = (errors & R1.illegalCommand) !== 0;
+    this.respondExactly(errors | repeated | (session.ready ? 0 : R1.idle), ...rest);
   }
 
   respondExactly(...bytes: number[]): void {
@@ -152,6 +172,7 @@ export class CardState {
   goBusy(ms: number, kind: BusyKind = 'plain'): void {
     this.busyUntil = this.time + (this.output.length * 8000) / this.wire.hz + ms - ROUNDING_MS;
     this.busyKind = kind;
+    this.busyHidden = false;
     this.idleByteSeen = false;
   }
 

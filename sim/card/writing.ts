@@ -13,7 +13,7 @@ export class Writing implements WriteTransfer {
   /** The end of the range that ACMD23 let the card erase ahead. */
   readonly #erasedUpTo: number;
   /** After an error, a stream refuses every further block. */
-  #failed = false;
+  #failed: boolean;
 
   constructor(state: CardState, block: number, stream: boolean) {
     this.#state = state;
@@ -22,6 +22,9 @@ export class Writing implements WriteTransfer {
     this.#erasedUpTo = block + (stream ? state.session.preEraseCount : 0);
     state.session.preEraseCount = 0;
     state.session.wellWritten = 0;
+    state.hardware.quirks.use('dislikesDeselectWhileBusy');
+    state.hardware.quirks.use('resetAbortsWrite');
+    this.#failed = stream && state.hardware.quirks.settings.refusesMultipleWrite === 'write-error';
   }
 
   isToken(byte: number): boolean {
@@ -44,6 +47,7 @@ export class Writing implements WriteTransfer {
     const state = this.#state;
     const { flash, timing, erasesToOnes, writeProtected } = state.hardware;
     state.writing = undefined;
+    state.justWritten = true;
     const unwritten = this.#erasedUpTo - this.#block;
     if (unwritten > 0 && !writeProtected) flash.erase(this.#block, unwritten, erasesToOnes);
     state.goBusy(timing.writeUs / 1000, busyKind);
@@ -59,6 +63,7 @@ export class Writing implements WriteTransfer {
     const state = this.#state;
     const { quirks, timing } = state.hardware;
     if (!this.stream) state.writing = undefined;
+    state.justWritten = !this.stream;
     const verdict = this.#judge();
     const accepted = verdict === WRITE_RESPONSE.accepted;
     state.output.push(((quirks.use('writeResponseBits') ?? 7) << 5) | verdict);
@@ -69,7 +74,8 @@ export class Writing implements WriteTransfer {
       this.#failed = true;
       return;
     }
-    const usualUs = this.stream ? timing.streamWriteUs : timing.writeUs;
+    const pageUs = (this.#block + 1) % timing.pageBlocks === 0 ? timing.pageUs : 0;
+    const usualUs = this.stream ? Math.max(timing.streamWriteUs, pageUs) : timing.writeUs;
     state.goBusy(quirks.stall('writeStall') ?? usualUs / 1000, shift ? 'ends-mid-byte' : 'plain');
     state.program = this.#program;
   }
@@ -86,10 +92,11 @@ export class Writing implements WriteTransfer {
     return WRITE_RESPONSE.writeError;
   }
 
-  readonly #program = (): void => {
+  readonly #program = (spoilt = false): void => {
     const state = this.#state;
     const { quirks, flash, socket, stats } = state.hardware;
     const block = this.#block++;
+    if (spoilt) this.#data.fill(0xff, BLOCK_BYTES / 2);
     const lasts = quirks.settings.brownOutAfterBlocks;
     const brownOut = lasts !== undefined && quirks.strikes('brownOutAfterBlocks', (nth) => nth === lasts + 1);
     if (brownOut || !socket.mayStore()) {

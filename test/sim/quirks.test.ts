@@ -371,6 +371,129 @@ describe('transfers', () => {
   );
 });
 
+describe('what a driver may wrongly take for granted', () => {
+  const started = (script) => (host) => script(startPlain(host));
+  const beginWrite = (host, index = 24) => {
+    host.command(index, 3);
+    return host.put(packet(blockOf(1), index === 24 ? 0xfe : 0xfc));
+  };
+  const status = (host) => host.command(13, 0, 3);
+  const [well, silent] = ['ff 00 00', 'ff ff ff'];
+
+  const beforeAndAfterBlock = started((host) => {
+    host.command(24);
+    return [status(host), host.put(packet(blockOf(1), 0xfe).with(9, 0))];
+  });
+  shows({ waitsForToken: true }, beforeAndAfterBlock, [well, 'ff'], [silent, 'eb']);
+
+  const splitFrame = started((host) => {
+    host.send([0xff, ...frame(13).slice(0, 3)]);
+    host.aside([0xff]);
+    return hex(host.clock(5));
+  });
+  shows({ finishesCommand: true }, splitFrame, hex(filler(5)), 'ff ff ff ff 08');
+
+  const resetWhileBusy = started((host) => {
+    beginWrite(host);
+    const answer = host.command(0);
+    host.ready();
+    return [answer, host.stored(3)[0], host.stored(3)[511]];
+  });
+  shows({ resetAbortsWrite: true }, resetWhileBusy, ['00 00', 1, 1], ['ff 01', 1, 0xff]);
+
+  const resetTwice = (host) => {
+    const first = host.wake().command(0);
+    host.bus.clock.sleep(250);
+    return [first, host.wake().command(0)];
+  };
+  shows({ silentAfterPowerMs: 250 }, resetTwice, ['ff 01', 'ff 01'], ['ff ff', 'ff 01']);
+
+  const idleLevels = (host) => [host.clock(1), host.start().clock(1), host.aside([0xff])].map(hex);
+  shows({ noPullUp: true }, idleLevels, ['ff', 'ff', 'ff'], ['00', 'ff', '00']);
+
+  const tooFast = started((host) => {
+    host.hz = 26e6;
+    const fast = status(host);
+    host.hz = 1e6;
+    return [fast, host.command(0), host.command(58)];
+  });
+  shows({ needsLegalClock: true }, tooFast, [well, 'ff 01', 'ff 01'], [silent, 'ff 01', 'ff ff']);
+
+  const voltage = (host) => [host.wake().command(0), host.command(8, 0x1aa)][1];
+  shows({ silentToCmd8: true }, voltage, 'ff 05', 'ff ff', { kind: 'sdsc-v1', size: MIB });
+  shows({ refusesScr: true }, (host) => host.start().application(51), 'ff 00', 'ff 04');
+  shows({ noWrittenCount: true }, (host) => host.start().application(22), 'ff 00', 'ff 04');
+  shows({ illegalCommands: ['CMD18'] }, (host) => host.start().command(18), 'ff 00', 'ff 04');
+  shows({ ignoredCommands: ['ACMD22'] }, (host) => host.start().application(22), 'ff 00', 'ff ff');
+
+  const earlyCrc = (host) => {
+    host.wake().command(0);
+    const answer = host.command(59, 1);
+    return [answer, host.put(frame(58).with(5, 1), 2)];
+  };
+  shows({ lateCrc: 'illegal' }, earlyCrc, ['ff 01', 'ff 09'], ['ff 05', 'ff 01']);
+  shows({ lateCrc: 'ignore' }, earlyCrc, ['ff 01', 'ff 09'], ['ff 01', 'ff 01']);
+
+  const crcs = started((host) => {
+    host.command(9);
+    return [intact(host.receive(16)), intact(host.read(0))];
+  });
+  shows({ wrongDataCrc: 'registers' }, crcs, [true, true], [false, true]);
+  shows({ wrongDataCrc: 'all' }, crcs, [true, true], [false, false]);
+
+  const afterIllegal = started((host) => [host.command(5), status(host), status(host)]);
+  shows({ repeatsIllegal: true }, afterIllegal, ['ff 04', well, well], ['ff 04', 'ff 04 00', well]);
+
+  const busyMs = (host) => Math.round(host.ready() * 0.00032);
+  shows({ busyAfterStatusMs: 2 }, (host) => [status(host.start()), busyMs(host)], [well, 0], [well, 2]);
+  const afterStop = (host) => [host.start().command(18), host.command(12, 0, 3), busyMs(host)][2];
+  shows({ busyAfterStopMs: 2 }, afterStop, 0, 2);
+
+  const deselectWhileBusy = started((host) => {
+    beginWrite(host, 25);
+    host.aside([0xff]);
+    const level = hex(host.clock(100).slice(0, 1));
+    return [level, host.put(packet(blockOf(0xff), 0xfc).with(513, 0xff))];
+  });
+  shows({ dislikesDeselectWhileBusy: 'ends-write' }, deselectWhileBusy, ['00', 'eb'], ['00', 'ff']);
+  shows({ dislikesDeselectWhileBusy: 'hides-busy' }, deselectWhileBusy, ['00', 'eb'], ['ff', 'eb']);
+
+  const statusAfterWrite = started((host) => {
+    host.write(3, blockOf(1));
+    return [status(host), hex(host.aside([0xff])), status(host)];
+  });
+  shows({ needsDeselectAfterWrite: 'silent' }, statusAfterWrite, [well, 'ff', well], [silent, 'ff', well]);
+  shows({ needsDeselectAfterWrite: 'junk' }, statusAfterWrite, [well, 'ff', well], ['ff 33 ff', 'ff', well]);
+
+  const stream = started((host) => [host.command(25), host.put(packet(blockOf(1), 0xfc))]);
+  shows({ refusesMultipleWrite: 'illegal' }, stream, ['ff 00', 'e5'], ['ff 04', 'ff']);
+  shows({ refusesMultipleWrite: 'write-error' }, stream, ['ff 00', 'e5'], ['ff 00', 'ed']);
+
+  const hastyToken = started((host) => {
+    host.command(24);
+    return hex(host.send([...packet(blockOf(1)), 0xff]).slice(-1));
+  });
+  shows({ needsIdleByte: 'ignore' }, hastyToken, 'e5', 'ff');
+});
+
+describe('a profile', () => {
+  it('gives defaults, which timing and quirks override and an assignment keeps', () => {
+    const { card } = new RawHost({ profile: 'strict', quirks: { lateBusy: false } });
+    expect(card.quirks).toMatchObject({ waitsForToken: true, lateBusy: false });
+    card.quirks = { wornOut: true };
+    expect(card.quirks).toMatchObject({ waitsForToken: true, lateBusy: true, wornOut: true });
+  });
+
+  it("'paged' is busy for 2.5 ms after a small write, and for 1 ms at the end of each page", () => {
+    const host = new RawHost({ profile: 'paged' }).start();
+    const busyUs = (token) => host.put(packet(blockOf(1), token)) && Math.round(host.ready() * 0.32);
+    host.command(24);
+    expect(busyUs(0xfe)).toBe(2500);
+    host.command(25, 14);
+    expect([busyUs(0xfc), busyUs(0xfc), busyUs(0xfc)]).toEqual([20, 1000, 20]);
+  });
+});
+
 describe('capacity', () => {
   shows(
     { needsBlockLength: true },
