@@ -1,9 +1,6 @@
 import * as promises from 'sdcard-fs';
 import * as blocking from 'sdcard-fs/blocking';
-import { mountBundle } from '../scripts/espruino/board/vm.ts';
-import { buildBundle } from '../scripts/espruino/bundle.ts';
 import type { SpiPort } from '../src/bus/port.ts';
-import { crc16 } from '../src/card/crc16.ts';
 import type { Awaitable } from '../src/io/operation.ts';
 import { FATFS_BYTES, loadFatFs } from './fatfs.ts';
 import type { Files } from './files.ts';
@@ -51,20 +48,6 @@ export async function fatFs(): Promise<Contestant> {
     start(port) {
       const card = blocking.SdCard.open(port);
       return () => mountFatFs(card);
-    },
-  };
-}
-
-export async function espruino(): Promise<Contestant> {
-  const bundle = await buildBundle();
-  const crc = (bytes: Uint8Array): number => crc16(bytes, 0, bytes.length);
-  return {
-    name: 'Espruino build',
-    memoryBytes: Number.NaN,
-    start(port) {
-      // One call starts the card and mounts it, so the few reads of its mount go unmeasured.
-      const volume = mountBundle<Files>(bundle, port, { maxHz: 25_000_000, crc });
-      return () => volume;
     },
   };
 }

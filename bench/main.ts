@@ -8,7 +8,7 @@ import * as promises from 'sdcard-fs';
 import * as blocking from 'sdcard-fs/blocking';
 import { measureCardCpu } from './card-cpu.ts';
 import { type ChartRow, chart } from './chart.ts';
-import { ASYNC, BLOCKING, espruino, fatFs, POLLING, withCallCost } from './contestants.ts';
+import { ASYNC, BLOCKING, fatFs, POLLING, withCallCost } from './contestants.ts';
 import { loadFatFs } from './fatfs.ts';
 import { measureCpu } from './host-cpu.ts';
 import { Image } from './image.ts';
@@ -41,7 +41,7 @@ function prepared(workload: Workload): Image {
 
 async function speed(): Promise<string> {
   const peer = await fatFs();
-  const contestants = [BLOCKING, ASYNC, peer, POLLING, await espruino(), withCallCost(10), withCallCost(200)];
+  const contestants = [BLOCKING, ASYNC, peer, POLLING, withCallCost(10), withCallCost(200)];
   const rows: string[][] = [];
   const bars: ChartRow[] = [];
   for (const workload of workloads()) {

@@ -1,3 +1,4 @@
+export { SimBoard, type SimBoardOptions } from './board/board.ts';
 export * from './bridges/index.ts';
 export { SimBus, type SimDevice, type SimPort } from './bus/bus.ts';
 export type { SimChip, SimWire, SpiMode, Violation, ViolationKind } from './bus/chip.ts';

@@ -1,6 +1,16 @@
 // Every ts or js sample in the manual is compiled, and run unless it needs hardware. Every link resolves.
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -81,6 +91,14 @@ describe('a sample', () => {
   });
 });
 
+/** What a user's project has: the logger example, and the package's Espruino module. */
+async function installForBoard(directory) {
+  const { buildBundle } = await import('../scripts/espruino/bundle.ts');
+  cpSync(join(ROOT, 'examples/espruino/logger.js'), join(directory, 'logger.js'));
+  mkdirSync(join(directory, 'node_modules/sdcard-fs'), { recursive: true });
+  writeFileSync(join(directory, 'node_modules/sdcard-fs/espruino.js'), await buildBundle());
+}
+
 describe('a sample that needs no hardware', () => {
   const home = mkdtempSync(join(tmpdir(), 'sdcard-fs-'));
   const { paths } = JSON.parse(read('tsconfig.json')).compilerOptions;
@@ -122,6 +140,7 @@ describe('a sample that needs no hardware', () => {
     );
     const cwd = join(home, id);
     mkdirSync(cwd);
+    if (code.includes('SimBoard')) await installForBoard(cwd);
     const runner = /from ['"]vitest['"]/.test(code)
       ? [join(ROOT, 'node_modules/vitest/vitest.mjs'), 'run', '--root', home]
       : [];

@@ -2,21 +2,24 @@ import { readFileSync } from 'node:fs';
 import { format } from 'sdcard-fs/blocking';
 import { MemoryDevice, SimBus, SimCard } from 'sdcard-fs/sim';
 import { describe, it, onTestFinished } from 'vitest';
-import { interpreterBoard } from '../../scripts/espruino/board/interpreter.ts';
-import { vmBoard } from '../../scripts/espruino/board/vm.ts';
-import { BUS_PINS, CARD_PIN, CONNECT, Wires } from '../../scripts/espruino/board/wires.ts';
 import { buildBundle } from '../../scripts/espruino/bundle.ts';
+import { Runtime } from '../../sim/board/runtime.ts';
+import { Wires } from '../../sim/board/wires.ts';
+import { interpreterBoard } from './interpreter.ts';
 
-export const bundle = await buildBundle();
-export const { ESPRUINO_BIN } = process.env;
+export const CONNECT = 'require("sdcard-fs").connect';
+export const { ESPRUINO_BIN, ESPRUINO_MODULE } = process.env;
+/** ESPRUINO_MODULE names a build to test in place of the source, such as a released one. */
+export const bundle = ESPRUINO_MODULE ? readFileSync(ESPRUINO_MODULE, 'latin1') : await buildBundle();
 
 function closing(board) {
   onTestFinished(() => board.close());
   return board;
 }
 
-export const inVm = (wires) => vmBoard(bundle, wires);
-export const inEspruino = (wires, env) => closing(interpreterBoard(ESPRUINO_BIN, bundle, wires, env));
+export const inVm = (wires, clock) => new Runtime({ wires, clock, findModule: () => bundle, print() {} });
+export const inEspruino = (wires, clock, env) =>
+  closing(interpreterBoard(ESPRUINO_BIN, bundle, wires, clock, env));
 
 /** `describe` for tests that need the real interpreter, which neither npm nor Debian has. */
 export function describeInEspruino(title, body) {
@@ -26,7 +29,7 @@ export function describeInEspruino(title, body) {
 
 /** Runs `body(start)` for each kind of board. */
 export function describeOnBoards(title, body) {
-  describe(`${title}, in node:vm`, () => body(inVm));
+  describe(`${title}, on the simulated board`, () => body(inVm));
   describeInEspruino(title, () => body(inEspruino));
 }
 
@@ -44,15 +47,24 @@ export function sampleFromManual(start) {
   return MANUAL.split(/```(?:js\n)?/).find((part) => part.startsWith(start));
 }
 
-/** A board with a card on its bus. `connect` leaves the volume in the board's variable `volume`. */
+/**
+ * A board with a card on its bus. `connect` leaves the volume in the board's variable `volume`, and
+ * `advance(ms)` runs its timers.
+ */
 export function rig(start, { otherChips = {}, bus = new SimBus(), card: given, ...cardOptions } = {}) {
   const card = given ?? new SimCard({ ...cardOptions, store: cardOptions.store ?? formattedStore() });
-  const others = Object.entries(otherChips).map(([pin, chip]) => [pin, bus.attach(chip)]);
-  const wires = new Wires(bus.port(card), Object.fromEntries(others));
-  const { run } = start(wires);
+  // The card's pins on a Puck.js, as in wiring.md.
+  const wires = new Wires(bus, { D31: card, ...otherChips });
+  const board = start(wires, bus.clock);
+  const run = (source) => board.run(source);
   const connect = (options = '') =>
-    run(`var volume = ${CONNECT}(SPI1, ${CARD_PIN}, { ${BUS_PINS}, ${options} }); volume.type`);
-  return { bus, card, wires, run, connect };
+    run(`var volume = ${CONNECT}(SPI1, D31, { sck: D28, miso: D30, mosi: D29, ${options} }); volume.type`);
+  function advance(ms) {
+    const end = bus.clock.now() + ms;
+    while (board.step(end));
+    bus.clock.sleepUntil(end);
+  }
+  return { bus, card, wires, run, connect, advance };
 }
 
 /** The code of the error that `action` throws. */

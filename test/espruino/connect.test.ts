@@ -1,8 +1,7 @@
 import { format } from 'sdcard-fs/blocking';
 import { MemoryDevice } from 'sdcard-fs/sim';
 import { expect, it } from 'vitest';
-import { CONNECT } from '../../scripts/espruino/board/wires.ts';
-import { codeOf, describeOnBoards, formattedStore, rig } from './boards.ts';
+import { CONNECT, codeOf, describeOnBoards, formattedStore, rig } from './boards.ts';
 
 describeOnBoards('connect', (start) => {
   it('names a bad argument before it touches the bus', () => {

@@ -1,9 +1,9 @@
 import { SimDrv8301 } from 'sdcard-fs/sim';
 import { expect, it } from 'vitest';
-import { provideEvents, startExample } from '../../scripts/espruino/board/examples.ts';
 import { fileDevice, fsckFindings, mkfsImage } from '../support/images.ts';
 import { describeWith, runTool } from '../support/tools.ts';
 import { describeOnBoards, rig, sampleFromManual } from './boards.ts';
+import { provideEvents, startExample } from './examples.ts';
 
 function running(start, name, image, otherChips) {
   const board = rig(start, { store: fileDevice(image), otherChips });

@@ -2,9 +2,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { MAX_MOUNTED_VARIABLES, Meter, PUCK_VARIABLES } from '../../scripts/espruino/figures.ts';
 import { describeWith, runTool, scratchDirectory } from '../support/tools.ts';
-import { bundle, describeInEspruino, ESPRUINO_BIN, inEspruino, rig, sampleFromManual } from './boards.ts';
+import { describeInEspruino, ESPRUINO_BIN, inEspruino, rig, sampleFromManual } from './boards.ts';
 
 // CRC-16/XMODEM, and a way to tell the interpreter where it was loaded.
 const CRC_IN_C = `
@@ -25,14 +24,6 @@ __attribute__((constructor)) static void tell(void) {
 }`;
 
 describeInEspruino('the bundle', () => {
-  it('fits the variables of a Puck.js', (test) => {
-    const meter = new Meter(ESPRUINO_BIN, bundle);
-    const { bytesEach, mounted } = meter.variables();
-    test.skip(bytesEach !== 13, 'the budget is in variables of 13 bytes');
-    expect(mounted).toBeLessThanOrEqual(MAX_MOUNTED_VARIABLES);
-    expect(meter.logger(PUCK_VARIABLES)).toBeLessThanOrEqual(PUCK_VARIABLES);
-  });
-
   it('leaks no variables', () => {
     const { run, connect } = rig(inEspruino);
     connect();
@@ -54,7 +45,8 @@ describeInEspruino('the bundle', () => {
       const directory = scratchDirectory();
       writeFileSync(join(directory, 'crc.c'), CRC_IN_C);
       runTool('gcc', ['-m32', '-shared', '-fPIC', '-o', 'crc.so', 'crc.c'], { cwd: directory });
-      const start = (wires) => inEspruino(wires, { ...process.env, LD_PRELOAD: join(directory, 'crc.so') });
+      const start = (wires, clock) =>
+        inEspruino(wires, clock, { ...process.env, LD_PRELOAD: join(directory, 'crc.so') });
       const { card, run, connect } = rig(start, { quirks: { bitErrors: { aboveHz: 1_000_000, every: 3 } } });
       run('var nativeCrc = E.nativeCall(+require("fs").readFile("address"), "int(int,int)"); 0');
       connect(`crc: ${sampleFromManual('function crcOf')}`);

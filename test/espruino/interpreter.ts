@@ -12,7 +12,8 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { type Board, parseResult, toByteString, type Wires } from './wires.ts';
+import { parseResult, toByteString } from '../../sim/board/bytes.ts';
+import { TICK_MS } from '../../sim/board/timers.ts';
 
 const DEADLINE_SECONDS = 600;
 const LENGTH_DIGITS = 6;
@@ -30,15 +31,43 @@ function $ask(request, bytes) {
 SPI1.setup = function (given) {
   $ask(["setup", Object.assign({}, given, { sck: "" + given.sck, miso: "" + given.miso, mosi: "" + given.mosi })]);
 };
-SPI1.send = function (data) {
+SPI1.send = function (given) {
+  var data = E.toUint8Array([given]);
   var rx = new Uint8Array($ask(["send", data.length], data));
   if ($watch) $watch();
   for (var at = 0; at < rx.length; at += 64) rx.set(E.toUint8Array($in.read(Math.min(64, rx.length - at))), at);
-  return rx;
+  return typeof given === "number" ? rx[0] : typeof given === "string" ? E.toString(rx) : rx;
 };
+SPI1.write = function () { SPI1.send(arguments); };
 Pin.prototype.write = function (level) { $ask(["write", "" + this, level]); };
+Pin.prototype.set = function () { this.write(1); };
+Pin.prototype.reset = function () { this.write(0); };
+global.digitalWrite = function (pin, level) { pin.write(level); };
 Pin.prototype.mode = function () {};
 global.getTime = function () { return parseFloat($in.read($ask(["seconds"]))); };
+// The program's timers keep the card's virtual time. Only this harness uses the real ones.
+var $later = setTimeout, $timers = [];
+function $timer(task, ms, args, period) {
+  var timer = { task: task, args: args.slice(2), due: getTime() * 1000 + (ms || 0), period: period };
+  $timers.push(timer);
+  return timer;
+}
+global.setTimeout = function (task, ms) { return $timer(task, ms, arguments); };
+global.setInterval = function (task, ms) { return $timer(task, ms, arguments, ms); };
+global.clearTimeout = global.clearInterval = function (timer) {
+  $timers = $timers.filter(function (other) { return timer && other !== timer; });
+};
+function $step(end) {
+  var next, pipes = global["\\xFF"].pipes;
+  $timers.forEach(function (timer) { if (timer.due <= end && (!next || timer.due < next.due)) next = timer; });
+  var flowing = !!pipes && pipes.some(function (pipe) { return !pipe.drainWait; });
+  if (!next || (flowing && next.due > getTime() * 1000)) return flowing;
+  $ask(["sleep", next.due]);
+  if (next.period) next.due += next.period;
+  else clearTimeout(next);
+  next.task.apply(undefined, next.args);
+  return true;
+}
 (function () {
   var file = E.openFile("bundle.js", "r"), size = require("fs").statSync("bundle.js").size;
   for (var at = 0; at < size; at += 1024) require("Storage").write("sdcard-fs", file.read(1024), at, size);
@@ -47,12 +76,12 @@ global.getTime = function () { return parseFloat($in.read($ask(["seconds"]))); }
 function $serve() {
   $source = $in.read($ask(["done", $result]));
   $result = undefined;
-  setTimeout("$result = { value: eval($source) }", 0);
-  setTimeout($await, 0, 20);
+  $later("$result = { value: eval($source) }", 0);
+  $later($await, 0, 20);
 }
 function $await(turns) {
   if ($result || !turns) $serve();
-  else setTimeout($await, 1, turns - 1);
+  else $later($await, 1, turns - 1);
 }
 process.on("uncaughtException", function (error) {
   $result = { error: { message: "" + (error.message || error), code: error.code, path: error.path } };
@@ -60,16 +89,11 @@ process.on("uncaughtException", function (error) {
 $serve();
 `;
 
-interface Outcome {
-  value?: unknown;
-  error?: { message: string };
-}
-
 /** Starts the interpreter at `binary`. Each call blocks, and serves its SPI traffic meanwhile. */
-export function interpreterBoard(binary: string, bundle: string, wires: Wires, env = process.env): Board {
+export function interpreterBoard(binary, bundle, wires, clock, env = process.env) {
   // Storage is a file in the working directory.
   const directory = mkdtempSync(join(tmpdir(), 'sdcard-fs-espruino-'));
-  const inside = (name: string): string => join(directory, name);
+  const inside = (name) => join(directory, name);
   writeFileSync(inside('bundle.js'), bundle);
   writeFileSync(inside('firmware.js'), FIRMWARE);
   execFileSync('mkfifo', [inside('requests'), inside('replies')]);
@@ -79,8 +103,8 @@ export function interpreterBoard(binary: string, bundle: string, wires: Wires, e
   const requests = openSync(inside('requests'), 'r');
   const replies = openSync(inside('replies'), 'w');
 
-  const printed = (): string => readFileSync(inside('console.txt'), 'latin1').slice(-2000);
-  function read(length: number): Buffer {
+  const printed = () => readFileSync(inside('console.txt'), 'latin1').slice(-2000);
+  function read(length) {
     const bytes = Buffer.alloc(length);
     for (let done = 0; done < length; ) {
       const count = readSync(requests, bytes, done, length - done, null);
@@ -89,40 +113,46 @@ export function interpreterBoard(binary: string, bundle: string, wires: Wires, e
     }
     return bytes;
   }
-  function readLine(): string {
+  function readLine() {
     let line = '';
     while (!line.endsWith('\n')) line += read(1).toString('latin1');
     return line;
   }
-  function reply(data: Uint8Array | string = '', sign = 1): void {
+  function reply(data = '', sign = 1) {
     const bytes = typeof data === 'string' ? Buffer.from(data, 'latin1') : data;
     writeSync(replies, Buffer.concat([Buffer.from(`${sign * bytes.length}`.padEnd(LENGTH_DIGITS)), bytes]));
   }
-  function serve(): Outcome | null {
+  function serve() {
     for (;;) {
-      const [call, first, second] = parseResult(readLine()) as [string, never, never];
+      const [call, first, second] = parseResult(readLine());
       if (call === 'done') return first;
       const tx = call === 'send' ? read(first) : undefined;
       try {
         if (call === 'setup') wires.setup(first);
         if (call === 'write') wires.write(first, second);
-        reply(tx ? wires.send(tx) : call === 'seconds' ? `${wires.seconds()}` : '');
+        if (call === 'sleep') clock.sleepUntil(first);
+        if (call === 'seconds') clock.sleep(TICK_MS);
+        reply(tx ? wires.send(tx) : call === 'seconds' ? `${clock.now() / 1000}` : '');
       } catch (error) {
-        reply((error as Error).message, -1);
+        reply(error.message, -1);
       }
     }
   }
 
+  function run(source) {
+    reply(toByteString(source));
+    const outcome = serve();
+    // Running out of variables interrupts a program, with no exception.
+    if (!outcome) throw new Error(`Espruino was interrupted:\n${printed()}`);
+    if (outcome.error) throw Object.assign(new Error(), outcome.error);
+    return outcome.value;
+  }
+
   serve();
   return {
-    run(source) {
-      reply(toByteString(source));
-      const outcome = serve();
-      // Running out of variables interrupts a program, with no exception.
-      if (!outcome) throw new Error(`Espruino was interrupted:\n${printed()}`);
-      if (outcome.error) throw Object.assign(new Error(), outcome.error);
-      return outcome.value;
-    },
+    run,
+    // The first run gives queued events their turn.
+    step: (end) => run('0') || run(`$step(${end})`),
     close() {
       child.kill();
       closeSync(requests);

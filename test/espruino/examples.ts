@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import type { Board } from './wires.ts';
 
 // Timers and the button fire when a test says so, with `tick()` and `press()`.
 const EVENTS = `
@@ -11,12 +10,12 @@ globalThis.print = function (text) { printed.push(text); };
 E.getTemperature = function () { return 21.5; };
 0`;
 
-export function provideEvents({ run }: Board): void {
+export function provideEvents({ run }) {
   run(EVENTS);
 }
 
 /** Starts one of examples/espruino. Its comments are left out, as an upload does not keep them in RAM. */
-export function startExample({ run }: Board, name: string): void {
-  const source = readFileSync(new URL(`../../../examples/espruino/${name}`, import.meta.url), 'utf8');
+export function startExample({ run }, name) {
+  const source = readFileSync(new URL(`../../examples/espruino/${name}`, import.meta.url), 'utf8');
   run(`${source.replace(/^ *\/\/.*\n/gm, '')};0`);
 }

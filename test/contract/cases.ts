@@ -1,9 +1,9 @@
-// The part of the behaviour suite that every build runs, Espruino's too.
+// How files behave, and which errors they give, under both drivers.
 //
-// Each case gets an empty blocking volume and the result of `portableTools()`. Cases and tools are sent
+// Each case gets an empty blocking volume and the result of `caseTools()`. Cases and tools are sent
 // elsewhere as source text, so they refer to nothing outside themselves and keep to what Espruino can parse.
 
-export function portableTools() {
+export function caseTools() {
   const t = {};
   t.equal = (actual, expected) => {
     const got = JSON.stringify(actual);
@@ -39,7 +39,7 @@ export function portableTools() {
   return t;
 }
 
-export const portableCases = {
+export const CASES = {
   'writes a file and reads it back': (volume, t) => {
     volume.writeFile('/hello.txt', 'hello');
     t.equal(volume.readFile('/hello.txt', 'utf8'), 'hello');
