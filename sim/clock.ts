@@ -9,6 +9,16 @@ export interface VirtualClockOptions {
   concurrent?: boolean;
 }
 
+interface Timer {
+  due: number;
+  wake: () => void;
+}
+
+/** Keeps `timers` soonest first, and ties in order of arrival. */
+function insert(timers: Timer[], timer: Timer): void {
+  timers.splice(timers.findLastIndex((other) => other.due <= timer.due) + 1, 0, timer);
+}
+
 /** Time that passes only through `sleep` and bus traffic, so that every run is the same. */
 export class VirtualClock implements Clock {
   /**
@@ -18,8 +28,9 @@ export class VirtualClock implements Clock {
   concurrent: boolean;
   #now = 0;
   #scheduled = false;
-  /** Soonest first; ties in order of arrival. */
-  readonly #sleepers: { due: number; wake: () => void }[] = [];
+  #ringSoon: Promise<void> | undefined;
+  readonly #sleepers: Timer[] = [];
+  #alarms: Timer[] = [];
 
   constructor(options: VirtualClockOptions = {}) {
     checkOptions('options', options, { concurrent: flag });
@@ -42,14 +53,30 @@ export class VirtualClock implements Clock {
     const due = Math.max(time, this.#now);
     if (!this.concurrent) {
       this.#now = due;
+      // As in real time, no timer interrupts blocking code.
+      if (this.#alarms[0]?.due <= due) this.#ringSoon ??= Promise.resolve().then(this.#ringDue);
       return;
     }
     return new Promise((wake) => {
-      const place = this.#sleepers.findLastIndex((other) => other.due <= due) + 1;
-      this.#sleepers.splice(place, 0, { due, wake });
+      insert(this.#sleepers, { due, wake });
       this.#schedule();
     });
   }
+
+  /** Calls `ring` when sleeps or bus traffic have moved the time on by `ms`. Returns a function that cancels that. */
+  alarm(ms: number, ring: () => void): () => void {
+    check('ms', ms, amount);
+    const alarm = { due: this.#now + ms, wake: ring };
+    insert(this.#alarms, alarm);
+    return () => {
+      this.#alarms = this.#alarms.filter((other) => other !== alarm);
+    };
+  }
+
+  readonly #ringDue = (): void => {
+    this.#ringSoon = undefined;
+    while (this.#alarms[0]?.due <= this.#now) this.#alarms.shift()?.wake();
+  };
 
   #schedule(): void {
     if (this.#scheduled || this.#sleepers.length === 0) return;
@@ -60,7 +87,8 @@ export class VirtualClock implements Clock {
   // One sleeper a turn: each runs until it waits again, whatever real pauses the driver takes on the way.
   readonly #wakeNext = (): void => {
     this.#scheduled = false;
-    const sleeper = turnPending() ? undefined : this.#sleepers.shift();
+    const timers = this.#alarms[0]?.due <= this.#sleepers[0].due ? this.#alarms : this.#sleepers;
+    const sleeper = turnPending() ? undefined : timers.shift();
     if (sleeper) {
       this.#now = Math.max(this.#now, sleeper.due);
       sleeper.wake();

@@ -36,6 +36,10 @@ export class BlockCache {
     return this.#data.dirty || this.#metadata.dirty;
   }
 
+  holdsMetadata(block: number): boolean {
+    return this.#metadata.has(block);
+  }
+
   /** A metadata block, valid until the next call. `ahead` blocks from it on are worth reading with it. */
   read(block: number, ahead = 1): Operation<Uint8Array> {
     const line = this.#metadata.find(block);

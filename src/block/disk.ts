@@ -17,13 +17,12 @@ export class Disk {
   readonly #start: number;
   #syncFailure: unknown;
 
-  /** With no memory for fingerprints, a card that was pulled is not taken back. */
-  constructor(device: BlockDevice, start: number, blockCount: number, fingerprintBytes = 0) {
+  constructor(device: BlockDevice, start: number, blockCount: number) {
     const card = removableViews.get(device)?.();
     this.#device = card ?? device;
     this.#start = start;
     this.blockCount = Math.min(blockCount, this.#device.blockCount - start);
-    this.media = card && new MediaWatch(card, start, fingerprintBytes);
+    this.media = card && new MediaWatch(card, start);
   }
 
   /** A card has stored a write by the time that it returns. */

@@ -58,6 +58,11 @@ export class LinePool {
     return this.#dirty.length > 0;
   }
 
+  /** Unlike `find`, this does not count as a use. */
+  has(block: number): boolean {
+    return this.#lines.has(block - (block % this.lineBlocks));
+  }
+
   /** The line that `block` belongs to, if it is here. */
   find(block: number): Line | undefined {
     const recent = this.#recent;

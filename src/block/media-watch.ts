@@ -8,13 +8,13 @@ const COMPARED_BLOCKS = 32;
 /** An MBR, and the GPT header that holds its entries' CRC. */
 const TABLE_BLOCKS = 2;
 
-/** Takes a pulled card back, but only if nothing that the volume has seen on it has changed. */
+/** Takes a pulled card back, but only if nothing that the volume relies on has changed. */
 export class MediaWatch {
-  readonly fingerprints: Fingerprints;
+  readonly fingerprints = new Fingerprints();
   /** True from when the card is found missing until it has been found unchanged. */
   missing = false;
-  /** Called when the card is back and unchanged as far as the volume has looked. */
-  onReturn: () => void = () => {};
+  /** Set when the card has come back. Only the fingerprinted blocks are known to be as they were. */
+  returned = false;
   readonly #card: RemovableView;
   readonly #start: number;
   #unverified = false;
@@ -22,15 +22,14 @@ export class MediaWatch {
   #table: Uint8Array | undefined;
   #change: string | undefined;
 
-  constructor(card: RemovableView, start: number, fingerprintBytes: number) {
+  constructor(card: RemovableView, start: number) {
     this.#card = card;
     this.#start = start;
-    this.fingerprints = new Fingerprints(fingerprintBytes);
   }
 
   /** True if nothing cached should be used before `confirm`. */
   get mayHaveChanged(): boolean {
-    return this.missing || this.#card.mayHaveMoved;
+    return this.missing || this.returned || this.#card.mayHaveMoved;
   }
 
   /** Fails with ENOMEDIUM or ESTALE unless the card is there, as the volume left it. */
@@ -41,7 +40,7 @@ export class MediaWatch {
       if (this.#unverified) this.#change = yield* this.#findChange();
     }
     if (this.#change) throw sdError('ESTALE', this.#change, 'close this volume and mount it again');
-    if (this.#unverified) this.onReturn();
+    this.returned ||= this.#unverified;
     this.#unverified = false;
     this.missing = false;
   }
@@ -58,7 +57,6 @@ export class MediaWatch {
 
   *#findChange(): Operation<string | undefined> {
     const blocks = this.fingerprints.blocks();
-    if (!blocks) return 'the card has been out, and too much of it was in use to tell if it was changed';
     if (this.#table && Buffer.compare(yield* this.#readTable(), this.#table) !== 0) {
       return 'the card was partitioned anew while it was out';
     }

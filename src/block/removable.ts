@@ -1,3 +1,4 @@
+import type { Clock } from '../bus/types.ts';
 import type { Awaitable } from '../io/operation.ts';
 import type { BlockDevice } from './device.ts';
 
@@ -6,6 +7,8 @@ import type { BlockDevice } from './device.ts';
  * ENOMEDIUM until `reconnect` succeeds, so nothing cached reaches a card that the volume has not looked at.
  */
 export interface RemovableView extends BlockDevice {
+  /** The card's own, which is virtual if the card is simulated. */
+  readonly clock: Clock;
   /** True if the card has been out, or has not been heard from for long enough to have been swapped. */
   readonly mayHaveMoved: boolean;
   /**

@@ -15,4 +15,9 @@ export interface SpiDevice {
 export interface Clock {
   now(): number;
   sleep(ms: number): Awaitable<void>;
+  /**
+   * Calls `ring` once `ms` have passed, and returns a function that cancels that. Unlike `sleep`, it makes
+   * neither the process nor the clock go on. Without it, a real timer polls `now`.
+   */
+  alarm?(ms: number, ring: () => void): () => void;
 }

@@ -36,4 +36,4 @@ export type {
 } from './calls/types.ts';
 export type { CardOptions, CardTimeouts, SdCardOptions } from './card/options.ts';
 export type { Dirent } from './directory/dirent.ts';
-export type { MountOptions } from './mount/options.ts';
+export type { MountOptions, RepairChoice } from './mount/options.ts';

@@ -4,6 +4,8 @@ import type { Operation } from './operation.ts';
 export interface SdError extends Error {
   code: string;
   path?: string;
+  /** The call failed, but some or all of its change is on the card, or may be. Look before you try again. */
+  mayHaveApplied?: true;
 }
 
 /** `what` says what happened and `advice` what to try. */

@@ -64,6 +64,11 @@ export class Chains {
     return last;
   }
 
+  forgetAll(): void {
+    this.#maps.clear();
+    this.#extents = 0;
+  }
+
   /** To be called before an entry's chain is cut. */
   forget(entry: Entry): void {
     entry.cursorIndex = 0;

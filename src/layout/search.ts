@@ -42,6 +42,12 @@ export class DirectorySearch {
     this.#maxBytes = maxBytes;
   }
 
+  forgetAll(): void {
+    this.#indexes.clear();
+    this.#unindexed.clear();
+    this.#bytes = 0;
+  }
+
   /** Finds a name in any case. */
   *find(directory: Entry, name: string): Operation<Entry | undefined> {
     const key = this.#format.nameKey(name);

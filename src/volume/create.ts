@@ -39,25 +39,35 @@ export function withContentOf(entry: Entry, draft: Entry): Entry {
   return { ...entry, first, clusters, size, contiguous, unwritten, cursorIndex: 0 };
 }
 
-/** Gives the draft's content the name at `place`, and frees what was there. Returns the named entry. */
+/**
+ * Gives the draft's content the name at `place`, and frees what was there. Returns the named entry. If the name
+ * fails to be stored, the next call puts back what was there.
+ */
 export function* linkDraft(state: VolumeState, place: Place, draft: LiveEntry): Operation<LiveEntry> {
   const { layout } = state;
   const old = place.entry;
-  let entry: LiveEntry;
+  let entry: LiveEntry | undefined;
   yield* layout.cache.flush();
-  if (old) {
-    // The file keeps its own record, as it would if it had been rewritten in place.
-    entry = withContentOf(old, draft);
-    state.markWritten(entry);
-    state.applyWriteTime(entry);
-    yield* layout.update(entry);
-    state.freeLater(old);
-  } else {
-    entry = yield* layout.insert(place.directory, place.name, draft);
+  try {
+    if (old) {
+      // The file keeps its own record, as it would if it had been rewritten in place.
+      entry = { ...withContentOf(old, draft), record: new Uint8Array(old.record) };
+      state.markWritten(entry);
+      state.applyWriteTime(entry);
+      yield* layout.update(entry);
+    } else {
+      entry = yield* layout.insert(place.directory, place.name, draft);
+    }
+    state.changes++;
+    yield* layout.cache.flush();
+  } catch (error) {
+    if (old) state.pendingRestore = old;
+    else if (entry) state.pendingRemoval = { entry };
+    throw error;
   }
+  if (old) state.freeLater(old);
   draft.clusters = 0;
   entry.changed = false;
-  yield* layout.cache.flush();
   yield* state.flushPending();
   return entry;
 }

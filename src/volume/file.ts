@@ -6,6 +6,7 @@ import { readContent, readToEnd, reserve, resizeContent, writeContent } from './
 import { describe, type EntryInfo } from './describe.ts';
 import { APPEND, READ, SYNC, WRITE } from './flags.ts';
 import { pathError } from './path-error.ts';
+import { confirmCard } from './reinsertion.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 
 function checkOffset(offset: number): number {
@@ -36,9 +37,9 @@ export class File {
     if (this.closed || state.closed) throw sdError('EBADF', 'the file is closed');
     if (access & ~this.mode) throw sdError('EBADF', `not open for ${access & READ ? 'reading' : 'writing'}`);
     if (access && isDirectory(this.entry)) throw pathError('EISDIR', this.path);
-    const { media } = state.layout.cache.disk;
-    if (media?.mayHaveChanged) yield* media.confirm();
-    if (state.pendingRemoval) yield* state.flushPending();
+    state.report();
+    if (state.layout.cache.disk.media?.mayHaveChanged) yield* confirmCard(state.layout);
+    if (state.inTransition) yield* state.flushPending();
     if (access === WRITE) yield* state.beginChange();
   }
 
@@ -55,17 +56,40 @@ export class File {
     return count;
   }
 
-  *write(bytes: Uint8Array, position?: number): Operation<number> {
+  /** With `sync`, the bytes are on the card when it returns. A write that fails leaves the file's size as it was. */
+  *write(bytes: Uint8Array, position?: number, sync = false): Operation<number> {
     yield* this.enter(WRITE);
-    const { entry } = this;
+    const { entry, state } = this;
     const at = this.mode & APPEND ? entry.size : checkOffset(position ?? this.position);
     if (!bytes.length) return 0;
-    // A write that fails half way may have changed cached blocks, which a sync must then store.
-    this.state.markWritten(entry);
-    yield* writeContent(this.state.layout, entry, at, bytes);
+    const { size, unwritten, writtenAt, attributes } = entry;
+    state.markWritten(entry);
+    // Bytes that are overwritten cannot be taken back.
+    if (at < size) state.changes++;
+    try {
+      yield* writeContent(state.layout, entry, at, bytes);
+      if (sync || this.mode & SYNC) yield* this.#commitOrRestore();
+    } catch (error) {
+      Object.assign(entry, { size, unwritten }, at >= size && { writtenAt, attributes });
+      throw error;
+    }
+    if (entry.directory) state.changes++;
     if (position === undefined) this.position = at + bytes.length;
-    if (this.mode & SYNC) yield* this.state.commit(entry);
     return bytes.length;
+  }
+
+  *#commitOrRestore(): Operation {
+    const { entry, state } = this;
+    yield* state.layout.cache.flush();
+    const record = new Uint8Array(entry.record);
+    state.changes++;
+    try {
+      yield* state.commit(entry);
+    } catch (error) {
+      entry.record = record;
+      state.pendingRestore = entry;
+      throw error;
+    }
   }
 
   /** Reads from the file's own position to its end. */
@@ -87,6 +111,7 @@ export class File {
     if (!(this.mode & WRITE)) throw sdError('EINVAL', 'not open for writing');
     yield* this.state.beginChange();
     yield* resizeContent(this.state.layout, this.entry, checkOffset(size));
+    this.state.changes++;
     this.state.markWritten(this.entry);
     yield* this.state.trim(this.entry);
   }
@@ -103,8 +128,7 @@ export class File {
 
   *sync(): Operation {
     yield* this.enter(0);
-    const { media } = this.state.layout.cache.disk;
-    if (media && !this.entry.changed) yield* media.confirm();
+    if (!this.entry.changed) yield* confirmCard(this.state.layout);
     yield* this.state.commit(this.entry);
   }
 
@@ -117,7 +141,8 @@ export class File {
   /** The file is closed even if this fails. Its data stays in the cache, and the next `sync` or `close` tries again. */
   *close(): Operation {
     this.detach();
-    if (this.state.pendingRemoval) yield* this.state.flushPending();
+    if (this.state.inTransition) yield* this.state.flushPending();
     yield* this.state.release(this.entry);
+    this.state.report();
   }
 }

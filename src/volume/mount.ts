@@ -7,8 +7,9 @@ import { FatLabels } from '../fat/label.ts';
 import { mountFat, readGeometry } from '../fat/mount.ts';
 import { unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { type LayoutOptions, type MountedLayout, UNKNOWN } from '../layout/layout.ts';
+import type { LayoutOptions, MountedLayout } from '../layout/layout.ts';
 import { secureHalfMoved } from './half-moved.ts';
+import { blocksReliedOn } from './reinsertion.ts';
 import { VolumeState } from './state.ts';
 import { Volume } from './volume.ts';
 
@@ -24,10 +25,9 @@ export interface MountSettings {
 }
 
 const DEFAULT_CACHE_BLOCKS = 8192;
-const MIN_FINGERPRINT_BYTES = 16384;
 
-/** Each cache's part of the memory. */
-const SHARE = { data: 8 / 32, metadata: 11 / 32, names: 9 / 32, extents: 2 / 32, fingerprints: 2 / 32 };
+/** Each cache's part of the memory. The rest is for the fingerprints of the cached metadata. */
+const SHARE = { data: 8 / 32, metadata: 11 / 32, names: 9 / 32, extents: 2 / 32 };
 
 function* openFat(cache: BlockCache, options: LayoutOptions, now: () => number): Operation<MountedLayout> {
   const geometry = yield* readGeometry(cache);
@@ -48,8 +48,7 @@ export function* mountVolume(device: BlockDevice, settings: MountSettings = {}):
   const { cacheBlocks = DEFAULT_CACHE_BLOCKS, codePage, utc, now = () => Date.now() } = settings;
   const cacheBytes = cacheBlocks * BLOCK_SIZE;
   const partition = yield* choosePartition(device, settings.partition);
-  const fingerprintBytes = Math.max(MIN_FINGERPRINT_BYTES, cacheBytes * SHARE.fingerprints);
-  const disk = new Disk(device, partition.start, partition.blockCount, fingerprintBytes);
+  const disk = new Disk(device, partition.start, partition.blockCount);
   const cache = new BlockCache(disk, cacheBlocks * SHARE.metadata, cacheBlocks * SHARE.data);
 
   const options = {
@@ -62,14 +61,8 @@ export function* mountVolume(device: BlockDevice, settings: MountSettings = {}):
     ? mountExfat(cache, options)
     : openFat(cache, options, now);
   const { layout, labels } = mounted;
-  if (disk.media)
-    disk.media.onReturn = () => {
-      cache.dropCleanData();
-      // Only FAT32 stores the count, where a change to it would have shown.
-      if (layout.type !== 'fat32') layout.freeCount = UNKNOWN;
-    };
-
   const state = new VolumeState(layout, now);
+  if (disk.media) disk.media.fingerprints.select = (blocks) => blocksReliedOn(layout, state.entries, blocks);
   // Without a table, the partition is merely the whole device.
   const blocks = partition.start
     ? Math.min(partition.blockCount, mounted.declaredBlocks)

@@ -27,6 +27,7 @@ export function* removeEntry(
 ): Operation {
   yield* checkRemovable(state, entry, path, asDirectory);
   yield* state.beginChange();
+  state.changes++;
   state.pendingRemoval = { entry };
   state.freeLater(entry);
   yield* state.flushPending();
@@ -77,6 +78,7 @@ export function* moveEntry(state: VolumeState, source: LiveEntry, from: string, 
   } else {
     moved = yield* layout.insert(place.directory, place.name, source);
   }
+  state.changes++;
   const changesParent = isDirectory(source) && source.directory.id !== place.directory.id;
   state.pendingRemoval = { entry: { ...source }, movedDirectory: changesParent ? source : undefined };
   Object.assign(source, moved);

@@ -1,11 +1,12 @@
 import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, isDirectory } from '../layout/entry.ts';
+import { writeContent } from './content.ts';
 import { unshare } from './copy.ts';
 import { checkWritableFile, create } from './create.ts';
 import { File } from './file.ts';
-import { CREATE, EXCLUSIVE, TRUNCATE, WRITE } from './flags.ts';
+import { CREATE, EXCLUSIVE, READ, TRUNCATE, WRITE } from './flags.ts';
 import { pathError } from './path-error.ts';
-import { resolveNew } from './paths.ts';
+import { type Place, resolveNew } from './paths.ts';
 import type { VolumeState } from './state.ts';
 
 /** If `work` fails, the file is closed. What it changed is stored by the next call. */
@@ -19,10 +20,13 @@ function* closeOnFailure(file: File, work: Operation<unknown>): Operation {
   }
 }
 
-export function* openFile(state: VolumeState, path: string, mode: number): Operation<File> {
+function* findToOpen(state: VolumeState, path: string, mode: number): Operation<Place> {
   yield* state.enter((mode & (WRITE | CREATE)) > 0);
-  const place = yield* resolveNew(state, path, (mode & EXCLUSIVE) > 0);
-  const { entry } = place;
+  return yield* resolveNew(state, path, (mode & EXCLUSIVE) > 0);
+}
+
+function* openAt(state: VolumeState, place: Place, mode: number): Operation<File> {
+  const { entry, path } = place;
   if (!entry) {
     if (!(mode & CREATE)) throw pathError('ENOENT', path);
     return new File(state, yield* create(state, place, ARCHIVE), path, mode);
@@ -37,14 +41,24 @@ export function* openFile(state: VolumeState, path: string, mode: number): Opera
   return file;
 }
 
-/** Opens a file for the length of `work`. */
-export function* withFile(
-  state: VolumeState,
-  path: string,
-  mode: number,
-  work: (file: File) => Operation<unknown>,
-): Operation {
-  const file = yield* openFile(state, path, mode);
-  yield* closeOnFailure(file, work(file));
+export function* openFile(state: VolumeState, path: string, mode: number): Operation<File> {
+  return yield* openAt(state, yield* findToOpen(state, path, mode), mode);
+}
+
+/** Stores all of `data` or none of it. A new file appears together with its content. */
+export function* appendFile(state: VolumeState, path: string, data: Uint8Array, mode: number): Operation {
+  const place = yield* findToOpen(state, path, mode);
+  if (!place.entry && mode & CREATE && mode & WRITE) {
+    yield* create(state, place, ARCHIVE, (draft) => writeContent(state.layout, draft, 0, data));
+    return;
+  }
+  const file = yield* openAt(state, place, mode);
+  yield* closeOnFailure(file, file.write(data, undefined, true));
+  yield* file.close();
+}
+
+export function* truncateFile(state: VolumeState, path: string, size: number): Operation {
+  const file = yield* openFile(state, path, READ | WRITE);
+  yield* closeOnFailure(file, file.truncate(size));
   yield* file.close();
 }

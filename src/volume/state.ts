@@ -2,6 +2,7 @@ import { hasCode, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, type Entry, isDirectory } from '../layout/entry.ts';
 import { ACCESSED, type Layout, MODIFIED } from '../layout/layout.ts';
+import { confirmCard } from './reinsertion.ts';
 
 /** An entry that open files share, or that has changes still to be stored. */
 export interface LiveEntry extends Entry {
@@ -31,6 +32,14 @@ export class VolumeState {
   /** For each first cluster that a power cut left under several names, how many names are extra. */
   readonly extraNames = new Map<number, number>();
   pendingRemoval: Removal | undefined;
+  /** An entry as it was before a call that failed. The card may hold it as that call left it. */
+  pendingRestore: Entry | undefined;
+  /** Counts the changes that may have reached the card, so that a failed call can tell if it made one. */
+  changes = 0;
+  /** The failure of a sync that no call asked for. The next call reports it. */
+  unreported: Error | undefined;
+  /** Called for each write, which leaves an entry to be synced. */
+  onWrite: () => void = () => {};
   closed = false;
   /** Something has been changed since the volume was mounted, or was last marked as closed. */
   modified = false;
@@ -46,9 +55,26 @@ export class VolumeState {
   /** Starts a path operation. One that only reads is not held up by another file's failed write. */
   *enter(toChange = false): Operation {
     if (this.closed) throw sdError('EBADF', 'the volume is closed');
-    const { media } = this.layout.cache.disk;
-    if (media) yield* media.confirm();
-    if (toChange || this.pendingRemoval) yield* this.flushPending();
+    this.report();
+    if (this.layout.cache.disk.media) yield* confirmCard(this.layout);
+    if (toChange || this.inTransition) yield* this.flushPending();
+  }
+
+  /** A directory is not yet what the calls so far have made of it. */
+  get inTransition(): boolean {
+    return this.pendingRemoval !== undefined || this.pendingRestore !== undefined;
+  }
+
+  /** Every entry that the volume holds on to between calls. */
+  get entries(): LiveEntry[] {
+    const pending = [this.pendingRemoval?.entry, this.pendingRemoval?.movedDirectory, this.pendingRestore];
+    return [...this.#live.keys(), ...pending.filter((entry) => entry !== undefined)];
+  }
+
+  report(): void {
+    const error = this.unreported;
+    this.unreported = undefined;
+    if (error) throw error;
   }
 
   checkWritable(): void {
@@ -88,6 +114,7 @@ export class VolumeState {
     entry.changed = true;
     entry.writtenAt = this.now();
     entry.attributes |= ARCHIVE;
+    this.onWrite();
   }
 
   /** Puts the time of the last write into the entry's record. Encoding it at each write would be slow. */
@@ -142,6 +169,11 @@ export class VolumeState {
   /** Stores all that is pending, except for open files. */
   *flushPending(): Operation {
     const { layout } = this;
+    if (this.pendingRestore) {
+      yield* layout.update(this.pendingRestore);
+      yield* layout.cache.flush();
+      this.pendingRestore = undefined;
+    }
     if (this.pendingRemoval) {
       const { entry, movedDirectory } = this.pendingRemoval;
       yield* layout.cache.flush();
@@ -159,10 +191,15 @@ export class VolumeState {
     if (hasCode(error, 'ENOSPC')) yield* this.flushPending();
   }
 
-  *sync(): Operation {
-    if (!this.modified) return;
+  /** Stores every file's data, size and times. */
+  *syncFiles(): Operation {
     yield* this.flushPending();
     for (const entry of this.#live.keys()) yield* this.commit(entry);
+  }
+
+  *sync(): Operation {
+    if (!this.modified) return;
+    yield* this.syncFiles();
     yield* this.layout.saveSummary();
     yield* this.layout.cache.flush();
   }
@@ -189,5 +226,6 @@ export class VolumeState {
   *close(): Operation {
     this.closed = true;
     yield* this.quiesce();
+    this.report();
   }
 }

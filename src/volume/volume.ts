@@ -10,7 +10,7 @@ import { describe, type EntryInfo } from './describe.ts';
 import { File } from './file.ts';
 import { APPEND, CREATE, READ, WRITE } from './flags.ts';
 import { moveEntry, removeEntry } from './move.ts';
-import { openFile, withFile } from './open.ts';
+import { appendFile, openFile, truncateFile } from './open.ts';
 import { pathError } from './path-error.ts';
 import { lookUp, resolve, resolveNew } from './paths.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
@@ -88,11 +88,11 @@ export class Volume {
   }
 
   appendFile(path: string, data: Uint8Array, mode = WRITE | CREATE | APPEND): Operation {
-    return withFile(this.state, path, mode, (file) => file.write(data));
+    return appendFile(this.state, path, data, mode);
   }
 
   truncate(path: string, size: number): Operation {
-    return withFile(this.state, path, READ | WRITE, (file) => file.truncate(size));
+    return truncateFile(this.state, path, size);
   }
 
   *copyFile(from: string, to: string, exclusive: boolean): Operation {
@@ -188,6 +188,7 @@ export class Volume {
     yield* this.state.enter(true);
     this.#labels.check(label);
     yield* this.state.beginChange();
+    this.state.changes++;
     yield* this.#labels.write(label);
     yield* this.state.layout.cache.flush();
     this.label = yield* this.#labels.read();
@@ -229,6 +230,7 @@ export class Volume {
     const entry = yield* this.#find(path, true);
     if (!entry.directory) throw sdError('EPERM', 'the root has no times or attributes');
     yield* this.state.beginChange();
+    this.state.changes++;
     entry.changed = true;
     return entry;
   }

@@ -23,6 +23,12 @@ export function callError(error: unknown, syscall: string, path: string, dest?: 
   return Object.assign(named, errno && { errno }, { code, syscall, path }, dest !== undefined && { dest });
 }
 
+/** Marks the error of a call that may have changed the card. */
+export function mayHaveApplied(error: unknown): unknown {
+  const markable = error instanceof Error && Object.isExtensible(error);
+  return markable ? Object.assign(error, { mayHaveApplied: true }) : error;
+}
+
 /** Runs an operation, and names the call in its errors. */
 export function* withSyscall<T>(
   syscall: string,

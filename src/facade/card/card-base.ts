@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { BLOCK_SIZE } from '../../block/device.ts';
 import type { RemovableView } from '../../block/removable.ts';
+import type { Clock } from '../../bus/types.ts';
 import type { Cid, Csd, Ocr, Scr } from '../../card/registers.ts';
 import { Socket } from '../../card/socket.ts';
 import { sdError } from '../../io/errors.ts';
@@ -22,10 +23,13 @@ const queues = new WeakMap<object, OperationQueue>();
 export class CardCalls {
   readonly socket: Socket;
   readonly queue: OperationQueue;
+  readonly #clock: Clock;
   #closed = false;
 
   constructor(options: SdCardOptions, blocking: boolean) {
-    this.socket = new Socket(cardSettings(options, blocking));
+    const settings = cardSettings(options, blocking);
+    this.socket = new Socket(settings);
+    this.#clock = settings.clock;
     this.queue = queues.get(options.device) ?? new OperationQueue();
     queues.set(options.device, this.queue);
   }
@@ -57,6 +61,7 @@ export class CardCalls {
     const socket = this.socket;
     const seen = { starts: socket.starts };
     return {
+      clock: this.#clock,
       blockCount: socket.registers.csd.blockCount,
       get readOnly() {
         return socket.readOnly;

@@ -71,7 +71,7 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
       if (isObject(offset)) ({ offset, length, position } = offset);
       const into = partOf(buffer, offset, length);
       const at = toPosition(position);
-      if (runner.isIdle() && this.#fastPath.read(epoch, into, at)) {
+      if (this.mount.isIdle() && this.#fastPath.read(epoch, into, at)) {
         return runner.resolve({ bytesRead: into.length, buffer });
       }
       return this.#run(this.#read(epoch, buffer, into, at));
@@ -93,7 +93,7 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
       if (!isText && isObject(offset)) ({ offset, length, position } = offset);
       const bytes = isText ? toContent(buffer, toEncoding(length)) : partOf(buffer, offset, length);
       const at = toPosition(isText ? offset : position);
-      if (runner.isIdle() && this.#fastPath.write(epoch, bytes, at)) {
+      if (this.mount.isIdle() && this.#fastPath.write(epoch, bytes, at)) {
         return runner.resolve({ bytesWritten: bytes.length, buffer });
       }
       return this.#run(this.#write(epoch, buffer, bytes, at));

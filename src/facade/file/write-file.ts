@@ -141,8 +141,8 @@ function* writeHandleChunks(mount: Mount, file: File, source: Source, settings: 
 
 function* writeHandleBytes(file: File, bytes: Uint8Array, settings: Settings): Operation {
   checkNotAborted(settings.signal);
-  yield* withSyscall<unknown>('write', file.path, bytes.length > 0 ? file.write(bytes) : file.enter(0));
-  if (settings.flush) yield* withSyscall('fsync', file.path, file.sync());
+  if (bytes.length > 0) yield* withSyscall('write', file.path, file.write(bytes, undefined, settings.flush));
+  else yield* withSyscall('write', file.path, settings.flush ? file.sync() : file.enter(0));
 }
 
 export function writeToFile<F extends Facade>(

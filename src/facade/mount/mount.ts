@@ -1,10 +1,14 @@
 import type { BlockDevice } from '../../block/device.ts';
+import { removableViews } from '../../block/removable.ts';
+import { asyncClock } from '../../bus/clock.ts';
 import type { SpiPort } from '../../bus/port.ts';
 import { hasCode, sdError } from '../../io/errors.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
+import { type CheckResult, checkDevice } from '../../maintenance/check/index.ts';
 import type { File } from '../../volume/file.ts';
 import { mountVolume } from '../../volume/mount.ts';
 import type { Volume } from '../../volume/volume.ts';
+import { mayHaveApplied } from '../calls/errors.ts';
 import type { Facade, Returned, Runner } from '../calls/runner.ts';
 import { CARD_OPTION_NAMES, type CardOptions, type SdCardOptions } from '../card/options.ts';
 import { type Claim, claimDevice, renewClaim } from '../device/claims.ts';
@@ -14,7 +18,10 @@ import {
   type MountOptions,
   mountSettings,
   pickOptions,
+  type RepairChoice,
+  type Settings,
 } from './options.ts';
+import { SyncTimer } from './sync-timer.ts';
 
 /** A card, port or image that a volume closes after itself. */
 export interface Owned {
@@ -39,7 +46,9 @@ function* closeAll(owned: readonly Owned[]): Operation<unknown[]> {
  * their calls: it outlives them, to flush what they leave.
  */
 export class Mount<F extends Facade = Facade, Device extends BlockDevice = BlockDevice> {
-  readonly core: Volume;
+  core!: Volume;
+  /** What `repair` found, if it has run. */
+  repairs: CheckResult | undefined;
   readonly device: Device;
   readonly runner: Runner<F>;
   /** A call has come in since the process last seemed to be ending. */
@@ -48,18 +57,43 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   epoch = 0;
   /** Called when the device is released, whether or not the last sync succeeded. */
   onClosed: (() => void) | undefined;
+  readonly #settings: Settings;
+  readonly #syncTimer: SyncTimer;
   readonly #claim: Claim;
   readonly #owned: readonly Owned[];
   readonly #pinned: object[] = [];
   /** Set once the device has been released: what went wrong in closing. */
   #failures: unknown[] | undefined;
 
-  constructor(core: Volume, device: Device, runner: Runner<F>, claim: Claim, owned: readonly Owned[]) {
-    this.core = core;
+  constructor(device: Device, settings: Settings, runner: Runner<F>, claim: Claim, owned: readonly Owned[]) {
     this.device = device;
     this.runner = runner;
+    this.#settings = settings;
     this.#claim = claim;
     this.#owned = owned;
+    const clock = removableViews.get(device)?.().clock ?? asyncClock;
+    this.#syncTimer = new SyncTimer(clock, settings.syncMs, () => runner.run(() => this.#syncOnTime()));
+  }
+
+  *open(): Operation {
+    this.core = yield* mountVolume(this.device, this.#settings);
+    this.core.state.onWrite = () => this.#syncTimer.start();
+  }
+
+  /** Repairs a volume that is unclean, and reads it afresh. One with open files is left alone. */
+  *repair(choice: RepairChoice): Operation {
+    const { core } = this;
+    if (!choice || !core.unclean || core.readOnly || core.state.entries.length > 0) return;
+    yield* core.close();
+    const { partition, codePage } = this.#settings;
+    const options = { ...(choice === true ? {} : choice), repair: true, partition, codePage };
+    this.repairs = yield* checkDevice(this.device, options);
+    yield* this.open();
+  }
+
+  /** Whether a read or write that needs no I/O may skip the queue. */
+  isIdle(): boolean {
+    return this.runner.isIdle() && !this.core.state.unreported && !this.#missedSync();
   }
 
   run<T>(start: () => Operation<T>): Returned<F, T> {
@@ -69,12 +103,12 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
 
   runTransfer<T>(start: () => Operation<T>): Returned<F, T> {
     this.used = true;
-    return this.runner.run(start);
+    return this.runner.run(() => this.#call(start()));
   }
 
   /** Keeps `owner` from being finalized between the steps. */
   runInterleaved<T>(owner: object, start: () => Operation<T>): Returned<F, T> {
-    return this.runner.runInterleaved(() => this.#pinning(owner, start()));
+    return this.runner.runInterleaved(() => this.#pinning(owner, this.#call(start())));
   }
 
   *closeFile(file: File): Operation {
@@ -97,10 +131,36 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
       if (hasCode(error, 'EBUSY')) throw error;
       failures.push(error);
     }
+    this.#syncTimer.stop();
     this.onClosed?.();
     this.#claim.held = false;
     this.#failures = [...failures, ...(yield* closeAll(this.#owned))];
     if (this.#failures.length > 0) throw this.#failures[0];
+  }
+
+  #missedSync(): boolean {
+    return this.runner.facade === 'blocking' && this.#syncTimer.overdue;
+  }
+
+  *#syncOnTime(): Operation {
+    yield* this.#syncTimer.sync(this.core.state);
+  }
+
+  /** What surrounds every call: its error says if it changed the card, and a sync that is overdue follows it. */
+  *#call<T>(operation: Operation<T>): Operation<T> {
+    const { changes } = this.core.state;
+    let result: T;
+    try {
+      result = yield* operation;
+    } catch (error) {
+      throw this.core.state.changes === changes ? error : mayHaveApplied(error);
+    }
+    if (this.#missedSync()) {
+      yield* this.#syncOnTime();
+      // If the program blocks for as long again, its next write is synced at once.
+      this.#syncTimer.start();
+    }
+    return result;
   }
 
   *#pinning<T>(owner: object, operation: Operation<T>): Operation<T> {
@@ -113,6 +173,9 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   }
 }
 
+/** The mount behind each of the user's volumes, for the log, which repairs what it is given. */
+export const mountsOfVolumes = new WeakMap<object, Mount>();
+
 export function* mountDevice<F extends Facade, Device extends BlockDevice>(
   runner: Runner<F>,
   device: Device,
@@ -123,7 +186,10 @@ export function* mountDevice<F extends Facade, Device extends BlockDevice>(
   const settings = mountSettings(options);
   const claim = claimDevice(device, 'mounted');
   try {
-    return new Mount(yield* mountVolume(device, settings), device, runner, claim, owned);
+    const mount = new Mount(device, settings, runner, claim, owned);
+    yield* mount.open();
+    yield* mount.repair(settings.repair);
+    return mount;
   } catch (error) {
     claim.held = false;
     throw error;

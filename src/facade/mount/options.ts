@@ -18,7 +18,22 @@ export interface MountOptions {
   timeZone?: 'local' | 'utc';
   /** The source of timestamps: a Date, or milliseconds since 1970. Default `Date.now`. */
   now?: () => number | Date;
+  /** How long written data may stay unsynced, in milliseconds. Default 5000. `Infinity` turns that off. */
+  syncMs?: number;
+  /** Repairs the volume first if it is unclean. Default false. */
+  repair?: RepairChoice;
 }
+
+/** `true` saves lost clusters as files, as `check` does by default. */
+export type RepairChoice = boolean | { lostClusters?: 'save' | 'free' };
+
+/** The settings of a mount: its volume's, and those that the facade acts on. */
+export interface Settings extends MountSettings {
+  syncMs: number;
+  repair: RepairChoice;
+}
+
+export const DEFAULT_SYNC_MS = 5000;
 
 /** The keys of `MountOptions`, for calls that take them mixed with others. */
 export const MOUNT_OPTION_NAMES = [
@@ -28,6 +43,8 @@ export const MOUNT_OPTION_NAMES = [
   'codePage',
   'timeZone',
   'now',
+  'syncMs',
+  'repair',
 ] as const;
 
 export function checkBlockDevice(device: BlockDevice): void {
@@ -56,7 +73,7 @@ export function checkOption(name: string, value: unknown, type: 'boolean' | 'fun
   throw invalid(name, type === 'boolean' ? 'true or false' : 'a function', value);
 }
 
-function checkInteger(name: string, value: number | undefined, min: number): void {
+export function checkInteger(name: string, value: number | undefined, min: number): void {
   if (value === undefined || (Number.isSafeInteger(value) && value >= min)) return;
   throw invalid(name, `an integer from ${min} up`, value);
 }
@@ -71,7 +88,22 @@ export function checkVolumeChoice({
   throw invalid('codePage', 'the number of a code page, such as 437, 850 or 932', codePage);
 }
 
-function checkedClock(now: () => number | Date): () => number {
+export function checkDuration(name: string, ms: number): void {
+  if (!(typeof ms === 'number' && ms >= 0)) throw invalid(name, 'milliseconds from 0 up, or Infinity', ms);
+}
+
+export function checkRepairChoice(repair: RepairChoice): void {
+  if (typeof repair === 'boolean') return;
+  if (typeof repair !== 'object' || !repair) {
+    throw invalid('repair', "true, false or { lostClusters: 'free' }", repair);
+  }
+  checkOptionNames(repair, ['lostClusters']);
+  const { lostClusters = 'save' } = repair;
+  if (!['save', 'free'].includes(lostClusters))
+    throw invalid('lostClusters', "'save' or 'free'", lostClusters);
+}
+
+export function checkedClock(now: () => number | Date): () => number {
   return () => {
     const time = now();
     const ms = time instanceof Date ? time.getTime() : time;
@@ -80,7 +112,7 @@ function checkedClock(now: () => number | Date): () => number {
   };
 }
 
-export function mountSettings(options: MountOptions = {}): MountSettings {
+export function mountSettings(options: MountOptions = {}): Settings {
   checkOptionNames(options, MOUNT_OPTION_NAMES);
   const { partition, readOnly, cacheBlocks, codePage, timeZone = 'local', now } = options;
   checkVolumeChoice(options);
@@ -88,6 +120,9 @@ export function mountSettings(options: MountOptions = {}): MountSettings {
   checkInteger('cacheBlocks', cacheBlocks, 1);
   if (timeZone !== 'local' && timeZone !== 'utc') throw invalid('timeZone', "'local' or 'utc'", timeZone);
   checkOption('now', now, 'function');
+  const { syncMs = DEFAULT_SYNC_MS, repair = false } = options;
+  checkDuration('syncMs', syncMs);
+  checkRepairChoice(repair);
   return {
     partition,
     readOnly,
@@ -95,5 +130,7 @@ export function mountSettings(options: MountOptions = {}): MountSettings {
     codePage,
     utc: timeZone === 'utc',
     now: now && checkedClock(now),
+    syncMs,
+    repair,
   };
 }

@@ -2,6 +2,7 @@ import type { BigIntStats, BigIntStatsFs, Stats, StatsFs } from 'node:fs';
 import type { BlockDevice } from '../../block/device.ts';
 import type { Operation } from '../../io/operation.ts';
 import type { VolumeType } from '../../layout/layout.ts';
+import type { CheckResult } from '../../maintenance/check/index.ts';
 import type { File } from '../../volume/file.ts';
 import type { Volume } from '../../volume/volume.ts';
 import {
@@ -39,7 +40,7 @@ import { FileBase } from '../file/file-base.ts';
 import { toOpenMode, wantsDirectory } from '../file/open-flags.ts';
 import { writeToPath } from '../file/write-file.ts';
 import { watchVolume } from '../mount/finalizers.ts';
-import type { Mount } from '../mount/mount.ts';
+import { type Mount, mountsOfVolumes } from '../mount/mount.ts';
 import { toAttributeBits } from './attributes.ts';
 import { type CopyCalls, copyTree } from './copy-tree.ts';
 import * as calls from './path-calls.ts';
@@ -56,15 +57,18 @@ export interface HandleClasses<F extends Facade, Handle, Directory> {
 /** A mounted volume, the same in both facades. Its calls are those of `node:fs/promises`. */
 export abstract class VolumeBase<F extends Facade, Handle, Directory, Device extends BlockDevice> {
   readonly #mount: Mount<F, Device>;
-  readonly #core: Volume;
   readonly #classes: HandleClasses<F, Handle, Directory>;
 
   /** @internal */
   constructor(mount: Mount<F, Device>, classes: HandleClasses<F, Handle, Directory>) {
     this.#mount = mount;
-    this.#core = mount.core;
     this.#classes = classes;
     watchVolume(this, mount);
+    mountsOfVolumes.set(this, mount);
+  }
+
+  get #core(): Volume {
+    return this.#mount.core;
   }
 
   get type(): VolumeType {
@@ -79,6 +83,11 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
   /** The volume was not closed when it was last written. It is safe to use, and `check` tidies it. */
   get unclean(): boolean {
     return this.#core.unclean;
+  }
+
+  /** What the `repair` option found and mended. Undefined if the volume needed no repair. */
+  get repairs(): CheckResult | undefined {
+    return this.#mount.repairs;
   }
 
   /** By request, or because the device is write-protected or shorter than its volume. */

@@ -39,7 +39,7 @@ export interface Pass {
 
 function newCache({ device, partition }: Job): BlockCache {
   // With no fingerprints, a card that is pulled during a check is not taken back.
-  const disk = new Disk(device, partition.start, partition.blockCount, 0);
+  const disk = new Disk(device, partition.start, partition.blockCount);
   return new BlockCache(disk, METADATA_BLOCKS, DATA_BLOCKS);
 }
 
