@@ -130,7 +130,7 @@ describeOnBoards("Espruino's built-ins", (start) => {
   it('pipe in chunks, wait for drain, and close both ends', () => {
     const { run, advance } = rig(start);
     run(`var log = [], to = {
-      write(chunk) { log.push(chunk); setTimeout(() => to.emit("drain"), 10); return false; },
+      write(chunk) { log.push(chunk); setTimeout(() => to.emit("drain", to), 10); return false; },
       end() { log.push("end"); },
       close() { log.push("close"); },
     };

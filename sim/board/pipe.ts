@@ -3,7 +3,7 @@ interface Stream {
   write?(chunk: unknown): unknown;
   end?(): void;
   close?(): void;
-  on?(event: string, listener: () => void): void;
+  on?(event: string, listener: (argument: unknown) => void): void;
 }
 
 export interface PipeOptions {
@@ -56,8 +56,9 @@ export function pipe(
 
   source.on?.('close', finish);
   to.on?.('close', finish);
-  to.on?.('drain', () => {
-    if (state !== 'paused') return;
+  // Espruino finds the pipe by the event's argument, so a bare `emit('drain')` resumes nothing.
+  to.on?.('drain', (drained) => {
+    if (state !== 'paused' || drained !== to) return;
     state = 'flowing';
     later(move);
   });
