@@ -189,9 +189,9 @@ const DAMAGE = {
     kind: 'not-closed',
     patch: (fat) => fat.setLink(1, fat.end >>> 1),
   },
-  'a stale label in the boot sector': {
+  'a label with a forbidden character': {
     kind: 'label',
-    patch: (fat) => fat.slot('CARD').write('DISK'),
+    patch: (fat) => fat.slot('CARD').write('CA*D'),
   },
   'a wrong count of free clusters': {
     types: ['fat32'],

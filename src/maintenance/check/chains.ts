@@ -1,36 +1,12 @@
 // Judges each entry's chain against its size and against the other chains.
-import { BLOCK_SIZE } from '../../block/device.ts';
 import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { type Entry, isDirectory } from '../../layout/entry.ts';
-import type { Layout } from '../../layout/layout.ts';
-import { copyContent } from '../../volume/copy.ts';
-import { withContentOf } from '../../volume/create.ts';
-import { hasMoveMark, looksMoved } from '../../volume/move-mark.ts';
-import type { ClusterSet } from './cluster-set.ts';
-import { counted, type Inspector, type Located, STAGE, type Survey } from './survey.ts';
-import { type Trace, traceChain } from './trace-chain.ts';
-
-export interface Context {
-  inspector: Inspector;
-  survey: Survey;
-  /** First clusters of chains that a repair has copied, and that are therefore not worth keeping. */
-  superseded: ClusterSet;
-}
-
-function* endChain(layout: Layout, entry: Entry, last: number): Operation {
-  if (last && !entry.contiguous) yield* layout.table.setLink(last, layout.table.endMark);
-}
-
-/** Makes an entry's size fit `length` clusters. A directory with none left is removed. */
-function* cutEntry({ layout, sizedDirectories }: Inspector, entry: Entry, length: number): Operation {
-  if (!entry.directory) return;
-  if (isDirectory(entry) && !length) return yield* layout.remove(entry);
-  if (isDirectory(entry) && !sizedDirectories) return;
-  const size = Math.min(entry.size, length * layout.clusterBlocks * BLOCK_SIZE);
-  const unwritten = Math.max(0, (entry.unwritten ?? 0) - (entry.size - size));
-  yield* layout.update({ ...entry, size, unwritten, clusters: length, first: length && entry.first });
-}
+import { reportShared } from './cross-links.ts';
+import { cutEntry, endChain } from './cut.ts';
+import { type Pass, wasOnlyCut } from './job.ts';
+import { counted, type Inspector, type Located, STAGE } from './survey.ts';
+import { LINKS_PER_PAUSE, traceChain } from './trace-chain.ts';
 
 function* markAllocated(inspector: Inspector, entry: Entry, length: number): Operation {
   const traced = { ...entry, clusters: length, cursorIndex: 0 };
@@ -40,50 +16,37 @@ function* markAllocated(inspector: Inspector, entry: Entry, length: number): Ope
   }
 }
 
-/** Gives a file a copy of its own. With no room for one, it keeps the part that is its alone. */
-function* separate(context: Context, entry: Entry, sharedIndex: number, duplicate: boolean): Operation {
-  const { layout } = context.inspector;
-  const draft = layout.newEntry(entry.attributes);
-  try {
-    yield* copyContent(layout, entry, draft);
-  } catch (error) {
-    if (!hasCode(error, 'ENOSPC')) throw error;
-    return yield* duplicate ? layout.remove(entry) : cutEntry(context.inspector, entry, sharedIndex);
+/** Ends a chain at `last`, and frees the clusters after it that are nobody else's. */
+function* freeTail({ inspector, survey }: Pass, last: number): Operation {
+  const { layout } = inspector;
+  const { table } = layout;
+  const tail = { ...layout.newEntry(0), first: yield* table.link(last) };
+  for (let cluster = tail.first; table.contains(cluster) && !survey.claimed.has(cluster); tail.clusters++) {
+    if (tail.clusters % LINKS_PER_PAUSE === 0) yield;
+    survey.claimed.add(cluster);
+    cluster = yield* table.link(cluster);
   }
+  yield* table.setLink(last, table.endMark);
   yield* layout.cache.flush();
-  yield* layout.update(withContentOf(entry, draft));
-  if (sharedIndex > 0) context.superseded.add(entry.first);
+  if (tail.clusters > 0) yield* layout.shrink(tail, 0);
 }
 
-function reportShared(context: Context, { entry, path }: Located, trace: Trace): void {
-  if (!trace.shared) return;
-  const { inspector, survey } = context;
-  const { layout } = inspector;
-  const { cluster, index } = trace.shared;
-  const other = survey.contested.get(cluster);
-  survey.contested.set(cluster, other);
-  const duplicate = other !== undefined && looksMoved(layout, entry, other.entry);
-  if (other && duplicate && hasMoveMark(layout, entry) !== hasMoveMark(layout, other.entry)) {
-    const [old, kept] = hasMoveMark(layout, entry) ? [{ entry, path }, other] : [other, { entry, path }];
-    const message = `the move from ${old.path} to ${kept.path} was not finished`;
-    survey.report('half-moved', old.path, message, STAGE.chains, () => layout.remove(old.entry));
-    return;
+/** Gives a directory an empty cluster. Its old one may be a file's that has lost its attributes, so it is kept. */
+function* renewDirectory({ layout }: Inspector, directory: Entry): Operation {
+  const renewed = { ...directory, first: 0, clusters: 0, size: 0 };
+  try {
+    yield* layout.initDirectory(renewed, directory.directory as Entry);
+  } catch (error) {
+    if (!hasCode(error, 'ENOSPC')) throw error;
+    return yield* layout.remove(directory);
   }
-  const message = `shares cluster ${cluster} with ${other?.path}`;
-  if (isDirectory(entry)) {
-    survey.report('cross-link', path, message, STAGE.chains, function* () {
-      yield* cutEntry(inspector, entry, index);
-      yield* endChain(layout, entry, trace.last);
-    });
-  } else {
-    const fix = entry.directory && (() => separate(context, entry, index, duplicate));
-    survey.report('cross-link', path, message, STAGE.crossLinks, fix);
-  }
+  yield* layout.cache.flush();
+  yield* layout.update(renewed);
 }
 
 /** Claims an entry's clusters and reports what is wrong with them. Returns how many of them can be used. */
-export function* inspectChain(context: Context, located: Located): Operation<number> {
-  const { inspector, survey } = context;
+export function* inspectChain(pass: Pass, located: Located): Operation<number> {
+  const { job, inspector, survey } = pass;
   const { layout } = inspector;
   const { entry, path } = located;
   const directory = isDirectory(entry);
@@ -101,7 +64,7 @@ export function* inspectChain(context: Context, located: Located): Operation<num
 
   const trace = yield* traceChain(inspector, survey, located, wanted, directory);
   const { length, last, end } = trace;
-  reportShared(context, located, trace);
+  reportShared(pass, located, trace);
   if (trace.markedFree) {
     const message = `has ${counted(trace.markedFree, 'cluster')} marked as free`;
     survey.report('marked-free', path, message, STAGE.entries, () => markAllocated(inspector, entry, length));
@@ -113,17 +76,27 @@ export function* inspectChain(context: Context, located: Located): Operation<num
   // Without an entry of its own to change, a chain can be ended but not shortened.
   const fix = entry.directory || length === wanted || (!sized && length) ? cut : undefined;
   const has = counted(length, 'cluster');
+  const isWhole = sized ? length === wanted : end === 'marked';
+  if (isWhole && !trace.shared) survey.soundChains++;
   if (end === 'more') {
+    // After a power cut, these are clusters that the file had reserved. Otherwise its size may be what is wrong.
+    const trim = () => (wasOnlyCut(job) && !directory ? freeTail(pass, last) : cut());
     survey.report(
       'size-mismatch',
       path,
       `its chain goes on past the ${has} that it needs`,
       STAGE.tidying,
-      fix,
+      trim,
     );
   } else if (end === 'loop') {
-    survey.report('loop', path, `its chain loops after ${has}`, STAGE.chains, fix);
-  } else if (end === 'broken') {
+    // Another file may need the link that closes the loop, so that is cut only once the two are parted.
+    const shorten = fix && !directory ? () => cutEntry(inspector, entry, length) : fix;
+    survey.report('loop', path, `its chain loops after ${has}`, STAGE.chains, shorten);
+  } else if (end === 'junk' && length === 0) {
+    survey.report('broken-chain', path, 'the directory holds only junk', STAGE.tidying, () =>
+      renewDirectory(inspector, entry),
+    );
+  } else if (end === 'broken' || end === 'junk') {
     // A directory that has strayed into a file must not end that file's chain before the two are parted.
     const stage = directory && survey.contested.has(last) ? STAGE.tidying : STAGE.chains;
     survey.report('broken-chain', path, `its chain breaks off after ${has}`, stage, fix);

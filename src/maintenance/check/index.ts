@@ -1,17 +1,33 @@
 import type { BlockDevice } from '../../block/device.ts';
+import type { Partition } from '../../block/partitions.ts';
 import { sdError } from '../../io/errors.ts';
-import type { Operation } from '../../io/operation.ts';
+import type { Awaitable, Operation } from '../../io/operation.ts';
 import { ClusterSet } from './cluster-set.ts';
+import { CheckDisk } from './disk.ts';
 import { choosePartitionToCheck } from './exfat/boot.ts';
-import { type Job, type Pass, surveyVolume } from './pass.ts';
+import { ExfatInspector } from './exfat/inspector.ts';
+import { surveyFat } from './fat/survey.ts';
+import type { Job, Pass } from './job.ts';
+import { newCache, surveyWith } from './pass.ts';
 import type { CheckProgress, CheckResult, Problem } from './problem.ts';
 import { type Finding, STAGE } from './survey.ts';
+import { reportUnreadable } from './unreadable.ts';
 
 export type { CheckProgress, CheckResult, Problem, ProblemKind } from './problem.ts';
 
 export interface CheckOptions {
   /** Repair what is found. Without it, nothing is written. */
   repair?: boolean;
+  /**
+   * What a repair does with clusters that belong to no file. 'save', the default, makes files of them in
+   * FOUND.000. 'free' frees them, unless the volume shows more damage than a power cut leaves.
+   */
+  lostClusters?: 'save' | 'free';
+  /**
+   * Gets the old content of blocks before a repair first changes them, and is awaited. Writing all of it back
+   * undoes the repair.
+   */
+  onOverwrite?: (block: number, data: Uint8Array) => Awaitable<void>;
   partition?: number;
   /** The code page of short names. Default 437. */
   codePage?: number;
@@ -25,7 +41,9 @@ function* repairStage({ inspector, survey }: Pass): Operation<boolean> {
   const { layout } = inspector;
   const stage = Math.min(...survey.findings.map((finding) => finding.stage));
   const due = survey.findings.filter((finding) => finding.stage === stage);
-  if (stage !== STAGE.summary && !due.some((finding) => finding.fix)) return false;
+  if (stage === STAGE.geometry && !due.every((finding) => finding.fix)) return false;
+  const onlyMarked = stage === STAGE.summary && layout.unclean;
+  if (!onlyMarked && !due.some((finding) => finding.fix)) return false;
   if (stage > STAGE.tables && !layout.unclean) {
     yield* layout.markInUse(true);
     yield* layout.cache.flush();
@@ -39,66 +57,86 @@ function* repairStage({ inspector, survey }: Pass): Operation<boolean> {
   return true;
 }
 
-function keyOf({ kind, path }: Finding): string {
-  return `${kind} ${path}`;
+function keyOf({ kind, path, block }: Finding): string {
+  return `${kind} ${path} ${block}`;
 }
 
-function toProblem({ kind, path, message }: Finding, repaired: boolean): Problem {
-  return path === undefined ? { kind, message, repaired } : { kind, path, message, repaired };
+function toProblem({ kind, path, block, message }: Finding, repaired: boolean): Problem {
+  return {
+    kind,
+    ...(path !== undefined && { path }),
+    ...(block !== undefined && { block }),
+    message,
+    repaired,
+  };
 }
 
-/** Returns what is left. */
-function* repair(job: Job, first: Pass, onPass: () => void): Operation<Finding[]> {
+export function startJob(device: BlockDevice, partition: Partition, options: CheckOptions): Job {
+  return {
+    disk: new CheckDisk(device, partition, options.onOverwrite),
+    isExfat: partition.content === 'exfat',
+    codePage: options.codePage ?? 437,
+    freeLost: options.lostClusters === 'free',
+    damaged: false,
+    thorough: false,
+    superseded: new ClusterSet(),
+    found: { count: 0, files: [], directories: new Set() },
+    onProgress() {},
+  };
+}
+
+export function* surveyVolume(job: Job): Operation<Pass> {
+  const pass = yield* job.isExfat
+    ? surveyWith(job, yield* ExfatInspector.open(newCache(job)))
+    : surveyFat(job);
+  const { inspector, survey } = pass;
+  job.wasUnclean ??= inspector.layout.unclean;
+  job.damaged ||= survey.damaged;
+  reportUnreadable(pass);
+  if (inspector.declaredBlocks > job.disk.blockCount) {
+    // Repairing would cut off every file beyond the end, which a whole copy of the card may still have.
+    const message = `the volume has ${inspector.declaredBlocks} blocks, but its partition or image has ${job.disk.blockCount}`;
+    survey.findings.unshift({ kind: 'volume-size', path: undefined, message, stage: STAGE.geometry });
+  }
+  return pass;
+}
+
+/** Returns the last pass, whose findings are what is left. */
+function* repair(first: Pass, onPass: () => void): Operation<Pass> {
   let pass = first;
   for (let count = 1; count < MAX_PASSES && pass.survey.findings.length > 0; count++) {
     const before = JSON.stringify(pass.survey.findings);
     if (!(yield* repairStage(pass))) break;
     onPass();
-    pass = yield* surveyVolume(job);
+    pass = yield* surveyVolume(pass.job);
     if (JSON.stringify(pass.survey.findings) === before) break;
   }
-  return pass.survey.findings;
+  return pass;
 }
 
 /** Checks a FAT or exFAT volume, and repairs it if asked. A power cut during a repair is safe. */
 export function* checkDevice(device: BlockDevice, options: CheckOptions = {}): Operation<CheckResult> {
   if (options.repair && device.readOnly) throw sdError('EROFS', 'the card or image is write-protected');
-  const partition = yield* choosePartitionToCheck(device, options.partition);
+  const job = startJob(device, yield* choosePartitionToCheck(device, options.partition), options);
   let pass = 1;
   let furthest = 0;
-  const job: Job = {
-    device,
-    partition,
-    codePage: options.codePage ?? 437,
-    superseded: new ClusterSet(),
-    recovered: [],
-    onProgress(done, total) {
-      furthest = Math.max(furthest, done);
-      options.onProgress?.({ pass, done: furthest, total });
-    },
+  job.onProgress = (done, total) => {
+    furthest = Math.max(furthest, done);
+    options.onProgress?.({ pass, done: furthest, total });
   };
   const first = yield* surveyVolume(job);
   const found = first.survey.findings;
-  const { declaredBlocks, layout } = first.inspector;
-  const { blockCount } = layout.cache.disk;
-  const truncated = declaredBlocks > blockCount;
-  if (truncated) {
-    // Repairing would cut off every file beyond the end, which a whole copy of the card may still have.
-    const message = `the volume has ${declaredBlocks} blocks, but its partition or image has ${blockCount}`;
-    found.unshift({ kind: 'volume-size', path: undefined, message, stage: STAGE.geometry, fix: undefined });
-  }
-  if (!options.repair || truncated)
-    return { problems: found.map((each) => toProblem(each, false)), recovered: [] };
+  if (!options.repair) return { problems: found.map((each) => toProblem(each, false)), recovered: [] };
 
-  const left = yield* repair(job, first, () => {
+  const { survey } = yield* repair(first, () => {
     pass++;
     furthest = 0;
   });
   const foundKeys = new Set(found.map(keyOf));
-  const leftKeys = new Set(left.map(keyOf));
-  const all = [...found, ...left.filter((finding) => !foundKeys.has(keyOf(finding)))];
+  const leftKeys = new Set(survey.findings.map(keyOf));
+  const all = [...found, ...survey.findings.filter((finding) => !foundKeys.has(keyOf(finding)))];
   return {
     problems: all.map((each) => toProblem(each, !leftKeys.has(keyOf(each)))),
-    recovered: job.recovered,
+    recovered: [...survey.recovered, ...job.found.files],
   };
 }

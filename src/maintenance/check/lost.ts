@@ -1,84 +1,37 @@
 // Clusters that are marked in use but belong to nothing.
 import { BLOCK_SIZE } from '../../block/device.ts';
-import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import { ARCHIVE, type Entry } from '../../layout/entry.ts';
-import { CREATED, type Layout, MODIFIED } from '../../layout/layout.ts';
-import { DirectorySearch } from '../../layout/search.ts';
 import { FIRST_CLUSTER } from '../../layout/table.ts';
 import { readContent } from '../../volume/content.ts';
-import { makeDirectory } from '../../volume/create.ts';
-import { resolve } from '../../volume/paths.ts';
-import { VolumeState } from '../../volume/state.ts';
-import type { Context } from './chains.ts';
 import { ClusterSet } from './cluster-set.ts';
+import { LostAndFound } from './found.ts';
+import { type Pass, wasOnlyCut } from './job.ts';
+import { findLostDirectories } from './lost-directories.ts';
 import { counted, STAGE } from './survey.ts';
 
 const CLUSTERS_PER_STEP = 16384;
 const CLUSTERS_PER_PAUSE = 256;
-const FILES_PER_DIRECTORY = 10_000;
-const INDEX_BYTES = 1 << 20;
 const SAMPLE_BYTES = 1 << 16;
+/** An erased card reads as all zeros or all ones, as its maker chose. */
+const ERASED = [Buffer.alloc(BLOCK_SIZE), Buffer.alloc(BLOCK_SIZE, 0xff)];
 
-/** Gives lost chains names, in FOUND.000 and on, as Windows does. */
-class LostAndFound {
-  readonly #state: VolumeState;
-  readonly #recovered: string[];
-  #folder: string | undefined;
-  #count = 0;
-
-  constructor(layout: Layout, recovered: string[]) {
-    layout.search = new DirectorySearch(layout, INDEX_BYTES);
-    this.#state = new VolumeState(layout, Date.now);
-    this.#recovered = recovered;
-  }
-
-  /** Returns false if there is no room even for a name. */
-  *keep(chain: Entry): Operation<boolean> {
-    const { layout } = this.#state;
-    if (this.#count % FILES_PER_DIRECTORY === 0) this.#folder = undefined;
-    this.#folder ??= yield* this.#makeFolder();
-    for (const field of [CREATED, MODIFIED] as const) layout.setTime(chain, field, Date.now());
-    for (let number = this.#count++ % FILES_PER_DIRECTORY; ; number++) {
-      const place = yield* resolve(this.#state, `${this.#folder}/FILE${String(number).padStart(4, '0')}.CHK`);
-      if (place.entry) continue;
-      try {
-        yield* layout.insert(place.directory, place.name, chain);
-      } catch (error) {
-        if (hasCode(error, 'ENOSPC')) return false;
-        throw error;
-      }
-      this.#recovered.push(place.path);
-      return true;
-    }
-  }
-
-  /** On a full volume, the root has to do. */
-  *#makeFolder(): Operation<string> {
-    for (let number = 0; ; number++) {
-      const folder = `/FOUND.${String(number).padStart(3, '0')}`;
-      try {
-        yield* makeDirectory(this.#state, folder);
-        return folder;
-      } catch (error) {
-        if (hasCode(error, 'ENOSPC')) return '';
-        if (!hasCode(error, 'EEXIST')) throw error;
-      }
-    }
-  }
-}
-
-function* isAllZeros(layout: Layout, chain: Entry): Operation<boolean> {
+function* isBlank({ job: { disk }, inspector }: Pass, chain: Entry): Operation<boolean> {
   const sample = new Uint8Array(Math.min(SAMPLE_BYTES, chain.size));
+  const { substitutions } = disk;
   for (let at = 0; at < chain.size; at += sample.length) {
-    yield* readContent(layout, chain, at, sample);
-    if (sample.some((byte) => byte !== 0)) return false;
+    const part = sample.subarray(0, chain.size - at);
+    yield* readContent(inspector.layout, chain, at, part);
+    if (disk.substitutions > substitutions) return false;
+    for (let from = 0; from < part.length; from += BLOCK_SIZE) {
+      if (!ERASED.some((erased) => erased.equals(part.subarray(from, from + BLOCK_SIZE)))) return false;
+    }
   }
   return true;
 }
 
 /** Makes a file's worth of lost clusters, from `first` on, into a sound chain with no name. */
-function* takeChain({ inspector, survey }: Context, lost: ClusterSet, first: number): Operation<Entry> {
+function* takeChain({ job, inspector, survey }: Pass, lost: ClusterSet, first: number): Operation<Entry> {
   const { layout } = inspector;
   const clusterBytes = layout.clusterBlocks * BLOCK_SIZE;
   const chain = layout.newEntry(ARCHIVE);
@@ -88,6 +41,7 @@ function* takeChain({ inspector, survey }: Context, lost: ClusterSet, first: num
   let last = first;
   for (let next = first; lost.has(next) && !survey.claimed.has(next); ) {
     if (chain.size + clusterBytes > layout.maxFileSize) break;
+    if (job.superseded.has(next) !== job.superseded.has(first)) break;
     if (chain.clusters % CLUSTERS_PER_PAUSE === 0) yield;
     last = next;
     survey.claimed.add(last);
@@ -97,46 +51,69 @@ function* takeChain({ inspector, survey }: Context, lost: ClusterSet, first: num
   }
   if (!chain.contiguous) yield* layout.table.setLink(last, layout.table.endMark);
   yield* layout.cache.flush();
+  layout.chains.forget(chain);
   return chain;
 }
 
-function* recoverLost(
-  context: Context,
-  lost: ClusterSet,
-  recovered: string[],
-  wasUnclean: boolean,
-): Operation {
-  const { inspector, survey, superseded } = context;
-  const { layout } = inspector;
+/** The lost clusters that no other links to. */
+function* findStarts({ inspector }: Pass, lost: ClusterSet): Operation<ClusterSet> {
+  if (inspector.isAllocated) return lost;
   const linkedTo = new ClusterSet();
-  for (const cluster of inspector.isAllocated ? [] : lost) {
+  for (const cluster of lost) {
     if (cluster % CLUSTERS_PER_PAUSE === 0) yield;
-    const next = yield* layout.table.link(cluster);
+    const next = yield* inspector.layout.table.link(cluster);
     if (lost.has(next)) linkedTo.add(next);
   }
-  const found = new LostAndFound(layout, recovered);
+  const starts = new ClusterSet();
+  for (const cluster of lost) if (!linkedTo.has(cluster)) starts.add(cluster);
+  return starts;
+}
+
+/** Returns whether any has been given a name. */
+function* recoverDirectories(pass: Pass, lost: ClusterSet, starts: ClusterSet): Operation<boolean> {
+  const { layout } = pass.inspector;
+  const found = new LostAndFound(pass);
+  let named = false;
+  for (const { entry, last, stale } of yield* findLostDirectories(pass, lost, starts)) {
+    // No power cut loses a directory with files in it.
+    pass.job.damaged = true;
+    for (const child of stale) yield* layout.remove(child);
+    if (!entry.contiguous) yield* layout.table.setLink(last, layout.table.endMark);
+    yield* layout.cache.flush();
+    if (yield* found.keep(entry)) named = true;
+  }
+  return named;
+}
+
+function* recoverLost(pass: Pass, lost: ClusterSet): Operation {
+  const { job, inspector, survey } = pass;
+  const { layout } = inspector;
+  const starts = yield* findStarts(pass, lost);
+  // The next pass sees what is still lost once their files have an owner.
+  if (yield* recoverDirectories(pass, lost, starts)) return;
+  const worthKeeping: Entry[] = [];
   // Chains from their starts first; what is left after that has no start, because it loops.
-  for (const startsOnly of [true, false]) {
-    for (const cluster of lost) {
+  for (const clusters of [starts, lost]) {
+    for (const cluster of clusters) {
       if (cluster % CLUSTERS_PER_PAUSE === 0) yield;
-      if (survey.claimed.has(cluster) || (startsOnly && linkedTo.has(cluster))) continue;
-      const chain = yield* takeChain(context, lost, cluster);
-      const worthless = superseded.has(cluster) || (yield* isAllZeros(layout, chain));
-      if (!worthless && (yield* found.keep(chain))) continue;
-      // What a power cut leaves behind was never promised, and must not keep a full volume full.
-      if (worthless || wasUnclean) yield* layout.shrink(chain, 0);
+      if (survey.claimed.has(cluster)) continue;
+      const chain = yield* takeChain(pass, lost, cluster);
+      const unwanted = job.superseded.has(cluster) || (job.freeLost && !job.damaged);
+      if (unwanted || (yield* isBlank(pass, chain))) yield* layout.shrink(chain, 0);
+      else worthKeeping.push(chain);
     }
+  }
+  yield* layout.cache.flush();
+  const found = new LostAndFound(pass);
+  for (const chain of worthKeeping) {
+    // What a power cut leaves behind must not keep a full volume full.
+    if (!(yield* found.keep(chain)) && wasOnlyCut(job)) yield* layout.shrink(chain, 0);
   }
 }
 
 /** Reports lost clusters, and returns the count of free ones. */
-export function* inspectAllocation(
-  context: Context,
-  recovered: string[],
-  wasUnclean: boolean,
-  onProgress: (clusters: number) => void,
-): Operation<number> {
-  const { inspector, survey } = context;
+export function* inspectAllocation(pass: Pass, onProgress: (clusters: number) => void): Operation<number> {
+  const { inspector, survey } = pass;
   const { clusterCount } = inspector.layout.table;
   const lost = new ClusterSet();
   let used = 0;
@@ -146,16 +123,14 @@ export function* inspectAllocation(
   };
   for (let done = 0; done < clusterCount; ) {
     const next = Math.min(clusterCount, done + CLUSTERS_PER_STEP);
-    yield* inspector.forEachAllocated(FIRST_CLUSTER + done, FIRST_CLUSTER + next, visit);
+    yield* inspector.forEachAllocated(survey, FIRST_CLUSTER + done, FIRST_CLUSTER + next, visit);
     done = next;
     onProgress(done);
   }
   survey.lostClusters = lost.size;
   if (lost.size > 0) {
     const message = `no file owns ${counted(lost.size, 'cluster')} marked as in use`;
-    survey.report('lost-clusters', undefined, message, STAGE.lost, () =>
-      recoverLost(context, lost, recovered, wasUnclean),
-    );
+    survey.report('lost-clusters', undefined, message, STAGE.lost, () => recoverLost(pass, lost));
   }
   return clusterCount - used;
 }

@@ -17,12 +17,15 @@ export type ProblemKind =
   | 'bad-entry'
   | 'checksum'
   | 'free-count'
-  | 'label';
+  | 'label'
+  | 'unreadable';
 
 export interface Problem {
   kind: ProblemKind;
   /** The file or directory concerned, if there is one. */
   path?: string;
+  /** For an unreadable block, its number on the card. */
+  block?: number;
   message: string;
   repaired: boolean;
 }
@@ -30,7 +33,7 @@ export interface Problem {
 export interface CheckResult {
   /** What was wrong with the volume as it was found. */
   problems: Problem[];
-  /** The files that a repair made of lost data. */
+  /** The files that a repair made of lost data, and those in the directories that it brought back. */
   recovered: string[];
 }
 

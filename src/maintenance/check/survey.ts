@@ -1,5 +1,5 @@
 import type { Operation } from '../../io/operation.ts';
-import type { Entry } from '../../layout/entry.ts';
+import { type Entry, SLOTS_PER_BLOCK } from '../../layout/entry.ts';
 import type { Layout } from '../../layout/layout.ts';
 import { ClusterSet } from './cluster-set.ts';
 import type { ProblemKind } from './problem.ts';
@@ -24,6 +24,11 @@ export const STAGE = {
 } as const;
 
 const MAX_FINDINGS = 10_000;
+/** The blocks after a directory's end mark that are searched even on a sound volume. */
+const BLOCKS_PAST_END = 4;
+/** The kinds of finding that a power cut leaves in the stages before `tidying`, and the others that it never does. */
+const EARLY_LEFTOVERS: ProblemKind[] = ['fat-copies', 'half-moved'];
+const LATE_DAMAGE: ProblemKind[] = ['bad-entry', 'bad-name', 'broken-chain'];
 
 export interface Finding {
   kind: ProblemKind;
@@ -31,7 +36,8 @@ export interface Finding {
   message: string;
   stage: number;
   /** Absent where nothing can be done. */
-  fix: (() => Operation) | undefined;
+  fix?: (() => Operation) | undefined;
+  block?: number;
 }
 
 export interface Located {
@@ -45,10 +51,23 @@ export class Survey {
   /** The clusters that files, directories and the format itself own. */
   readonly claimed = new ClusterSet();
   lostClusters = 0;
+  /** How many files and directories have all their clusters, and share none. */
+  soundChains = 0;
+  /** How many links of lost clusters no driver would have written. */
+  wildLinks = 0;
+  /** Whether there is more than a power cut leaves. */
+  damaged = false;
+  /** The directory that each unreadable block is part of. */
+  readonly unreadableDirectories: Map<number, string> = new Map();
+  /** The files in the directories that this repair has brought back. */
+  readonly recovered: string[] = [];
+  /** How far after a directory's end mark to look for entries that it hides. */
+  readonly slotsPastEnd: number;
   /** Clusters that are claimed twice, and who claimed each first, once a second pass has found that out. */
   readonly contested: Map<number, Located | undefined>;
 
-  constructor(contested: Iterable<number> = []) {
+  constructor(thorough: boolean, contested: Iterable<number> = []) {
+    this.slotsPastEnd = thorough ? Infinity : BLOCKS_PAST_END * SLOTS_PER_BLOCK;
     this.contested = new Map([...contested].map((cluster) => [cluster, undefined]));
   }
 
@@ -60,6 +79,7 @@ export class Survey {
     fix?: () => Operation,
   ): void {
     const finding = { kind, path, message, stage, fix };
+    this.damaged ||= stage < STAGE.tidying ? !EARLY_LEFTOVERS.includes(kind) : LATE_DAMAGE.includes(kind);
     if (this.findings.length < MAX_FINDINGS) {
       this.findings.push(finding);
     } else if (stage < this.findings[0].stage) {
@@ -69,6 +89,9 @@ export class Survey {
   }
 }
 
+/** `unclear` is a block with no good evidence either way, such as one of zeros. */
+export type BlockContent = 'entries' | 'junk' | 'unclear';
+
 /** The part of a check that depends on the on-disk format. */
 export interface Inspector {
   readonly layout: Layout;
@@ -76,16 +99,29 @@ export interface Inspector {
   readonly declaredBlocks: number;
   /** Whether a directory's entry records its size. */
   readonly sizedDirectories: boolean;
+  /** Where the copies of the FAT lie. */
+  readonly fats: { start: number; blocks: number; count: number };
+  /** The first byte of a directory slot that is not in use. */
+  readonly unusedSlot: number;
   /** Checks the boot region, and returns the format's own chains, such as a bitmap's. */
   inspectSystem(survey: Survey): Operation<Located[]>;
-  /** False for a cluster that plainly holds something other than directory entries. */
-  holdsEntries(cluster: number): Operation<boolean>;
+  /** Whether a block holds directory entries. */
+  judgeBlock(block: number): Operation<BlockContent>;
+  /** Whether a cluster says that it is the first of a directory. */
+  startsDirectory(cluster: number): Operation<boolean>;
+  /** As `Layout.readEntry`, but passes over junk. */
+  readEntry(directory: Entry, slot: number): Operation<Entry | undefined>;
   /** A directory's entry as it will be once its own record is repaired, so that no absurd size is walked. */
   asRepaired?(directory: Entry): Operation<Entry>;
   /** Checks each slot of a directory, and hands over each file and directory that it lists. */
   inspectDirectory(survey: Survey, directory: Located, visit: (child: Entry) => Operation): Operation;
   /** Calls `visit` for each cluster from `from` up to `to` that is marked in use, and says if it is marked bad. */
-  forEachAllocated(from: number, to: number, visit: (cluster: number, bad: boolean) => void): Operation;
+  forEachAllocated(
+    survey: Survey,
+    from: number,
+    to: number,
+    visit: (cluster: number, bad: boolean) => void,
+  ): Operation;
   /** For a format that marks clusters in use apart from their links. */
   isAllocated?(cluster: number): Operation<boolean>;
   markAllocated?(cluster: number): Operation;

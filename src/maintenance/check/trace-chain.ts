@@ -1,15 +1,17 @@
 import type { Operation } from '../../io/operation.ts';
 import type { AllocationTable } from '../../layout/table.ts';
+import { clustersToEntries, judgeCluster } from './directory-blocks.ts';
 import type { Inspector, Located, Survey } from './survey.ts';
 
-const LINKS_PER_PAUSE = 256;
+export const LINKS_PER_PAUSE = 256;
 
 /** The usable start of a chain, and what comes after it. */
 export interface Trace {
   length: number;
   last: number;
-  /** `marked`: a proper end. `more`: the chain goes on past the length asked for. */
-  end: 'marked' | 'more' | 'broken' | 'loop' | 'shared';
+  /** `marked`: a proper end. `more`: the chain goes on past the length asked for. `junk`: a directory's
+   * chain leads on to other data. */
+  end: 'marked' | 'more' | 'broken' | 'loop' | 'shared' | 'junk';
   /** The first cluster that someone else claimed already, and its index. */
   shared?: { cluster: number; index: number };
   /** How many of its clusters the format marks as free. */
@@ -43,7 +45,8 @@ function* lengthBeforeLoop(table: AllocationTable, first: number): Operation<num
 
 /**
  * Claims up to `wanted` clusters of an entry's chain. A file's goes on through clusters that are another's
- * too, since it may be the rightful owner. A directory's stops there, and wherever the entries stop.
+ * too, since it may be the rightful owner. A directory's stops there, and where no more entries follow.
+ * A cluster that is marked bad is kept, since what it holds can often still be read.
  */
 export function* traceChain(
   inspector: Inspector,
@@ -58,23 +61,27 @@ export function* traceChain(
   const lowestEnd = inspector.layout.type === 'exfat' ? table.endMark : table.endMark - 7;
   const trace: Trace = { length: 0, last: 0, end: 'broken', markedFree: 0 };
   let beforeLoop: number | undefined = contiguous ? Infinity : undefined;
+  /** A directory has entries in the clusters up to this many, whatever lies between them. The root needs its first. */
+  let withEntries = owner.entry === inspector.layout.root ? 1 : 0;
   for (let cluster = first; table.contains(cluster); ) {
     if (trace.length % LINKS_PER_PAUSE === 0) yield;
     const next = contiguous ? cluster + 1 : yield* table.link(cluster);
-    // A root that gave up its first cluster as bad would take every file with it.
-    const startsRoot = trace.length === 0 && owner.entry === inspector.layout.root;
-    // Half of a FAT12 link, written as a file grew from its last cluster, can read as the mark of a bad one.
-    const torn = trace.length + 1 === wanted && table.blockOf(cluster) !== table.blockOf(cluster + 0.9);
-    if (!contiguous && next === table.endMark - 8 && !startsRoot && !torn) break;
     if (survey.claimed.has(cluster)) {
       beforeLoop ??= yield* lengthBeforeLoop(table, first);
       if (trace.length >= beforeLoop) return { ...trace, end: 'loop' };
       trace.shared ??= { cluster, index: trace.length };
       if (asDirectory) return { ...trace, end: 'shared' };
     } else {
-      // There is nothing to put in the place of the root's first cluster, whatever it holds.
-      const startsRoot = owner.entry === inspector.layout.root && trace.length === 0;
-      if (asDirectory && !startsRoot && !(yield* inspector.holdsEntries(cluster))) break;
+      if (asDirectory && trace.length > 0 && (yield* inspector.startsDirectory(cluster))) break;
+      if (
+        asDirectory &&
+        trace.length >= withEntries &&
+        (yield* judgeCluster(inspector, cluster)) === 'junk'
+      ) {
+        const ahead = yield* clustersToEntries(inspector, cluster, !!contiguous, wanted - trace.length);
+        if (ahead === 0) return { ...trace, end: 'junk' };
+        withEntries = trace.length + ahead;
+      }
       survey.claimed.add(cluster);
       if (survey.contested.size > 0 && survey.contested.has(cluster)) survey.contested.set(cluster, owner);
     }
@@ -82,7 +89,7 @@ export function* traceChain(
     trace.length++;
     trace.last = cluster;
     if (contiguous ? trace.length === wanted : next >= lowestEnd) return { ...trace, end: 'marked' };
-    if (trace.length === wanted && next !== 0) return { ...trace, end: 'more' };
+    if (trace.length === wanted && next !== 0 && next !== table.badMark) return { ...trace, end: 'more' };
     cluster = next;
   }
   return trace;

@@ -129,7 +129,7 @@ export class ExfatDirectoryCheck {
     let readUpTo = 0;
     for (let next = endMark; ; ) {
       let type = 0;
-      const [slot, found] = yield* this.#find(next, Infinity, (each) => {
+      const [slot, found] = yield* this.#find(next, endMark + this.#survey.slotsPastEnd, (each) => {
         type = each;
         return each >= IN_USE;
       });

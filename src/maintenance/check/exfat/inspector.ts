@@ -1,27 +1,26 @@
 import type { BlockCache } from '../../../block/cache.ts';
-import { BLOCK_SIZE } from '../../../block/device.ts';
 import { BITS_PER_BLOCK } from '../../../exfat/bitmap.ts';
 import { AT_PERCENT_IN_USE, PERCENT_UNKNOWN } from '../../../exfat/boot.ts';
-import { END_OF_DIRECTORY, IN_USE, KNOWN_TYPES } from '../../../exfat/entry-set.ts';
+import { UNUSED } from '../../../exfat/entry-set.ts';
 import type { ExfatLayout } from '../../../exfat/layout.ts';
 import { type OpenedExfat, openExfat } from '../../../exfat/mount.ts';
 import type { Operation } from '../../../io/operation.ts';
-import { type Entry, SLOT_SIZE } from '../../../layout/entry.ts';
-import { type Inspector, type Located, STAGE, Survey } from '../survey.ts';
+import { ready } from '../../../io/ready.ts';
+import type { Entry } from '../../../layout/entry.ts';
+import { type BlockContent, type Inspector, type Located, STAGE, type Survey } from '../survey.ts';
 import { inspectBoot } from './boot.ts';
 import { ExfatDirectoryCheck } from './directory.ts';
 import { judgeSet } from './sets.ts';
+import { judgeExfatBlock } from './slots.ts';
 import { inspectTables, judgeBitmap } from './tables.ts';
-
-/** Fewer odd slots than this in a block are damage to a directory, not a sign that it is none. */
-const MIN_JUNK_SLOTS = 4;
 
 export class ExfatInspector implements Inspector {
   readonly layout: ExfatLayout;
   readonly declaredBlocks: number;
   readonly sizedDirectories = true;
+  readonly unusedSlot: number = UNUSED;
+  readonly fats: Inspector['fats'];
   readonly #volume: OpenedExfat;
-  #survey = new Survey();
   /** The run of clusters in use that `isAllocated` last came upon. */
   #usedFrom = 0;
   #usedTo = 0;
@@ -30,6 +29,8 @@ export class ExfatInspector implements Inspector {
     this.#volume = volume;
     this.layout = volume.layout;
     this.declaredBlocks = volume.boot.geometry.declaredBlocks;
+    const { table } = this.layout;
+    this.fats = { start: table.start, blocks: table.blockOf(table.limit - 1) - table.start + 1, count: 1 };
   }
 
   static *open(cache: BlockCache): Operation<ExfatInspector> {
@@ -40,21 +41,21 @@ export class ExfatInspector implements Inspector {
   }
 
   *inspectSystem(survey: Survey): Operation<Located[]> {
-    this.#survey = survey;
     yield* inspectBoot(survey, this.#volume);
     return yield* inspectTables(survey, this.#volume);
   }
 
-  *holdsEntries(cluster: number): Operation<boolean> {
-    if (cluster === this.layout.root.first) return true;
-    const bytes = yield* this.layout.cache.read(this.layout.clusterBlock(cluster));
-    let plausible = 0;
-    let junk = 0;
-    for (let at = 0; at < BLOCK_SIZE && bytes[at] !== END_OF_DIRECTORY; at += SLOT_SIZE) {
-      if (KNOWN_TYPES.includes(bytes[at] | IN_USE)) plausible++;
-      else if (bytes[at] & IN_USE) junk++;
-    }
-    return junk < MIN_JUNK_SLOTS || junk <= plausible;
+  *judgeBlock(block: number): Operation<BlockContent> {
+    return judgeExfatBlock(yield* this.layout.cache.read(block));
+  }
+
+  /** An exFAT directory has no entry for itself. */
+  startsDirectory(): Operation<boolean> {
+    return ready(false);
+  }
+
+  readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {
+    return this.layout.readEntry(directory, slot);
   }
 
   *asRepaired(directory: Entry): Operation<Entry> {
@@ -65,16 +66,18 @@ export class ExfatInspector implements Inspector {
     return new ExfatDirectoryCheck(this.#volume, survey, directory).run(visit);
   }
 
-  *forEachAllocated(from: number, to: number, visit: (cluster: number, bad: boolean) => void): Operation {
+  *forEachAllocated(
+    survey: Survey,
+    from: number,
+    to: number,
+    visit: (cluster: number, bad: boolean) => void,
+  ): Operation {
     const { bitmap, table } = this.layout;
     if (this.#volume.bitmap.fault) return;
     for (let cluster = yield* bitmap.find(from, to, true); cluster < to; ) {
       for (const end = yield* bitmap.find(cluster, to, false); cluster < end; cluster++) {
         // The FAT is 32 times the bitmap's size, and worth reading only for a cluster that nothing owns.
-        visit(
-          cluster,
-          !this.#survey.claimed.has(cluster) && (yield* table.link(cluster)) === table.endMark - 8,
-        );
+        visit(cluster, !survey.claimed.has(cluster) && (yield* table.link(cluster)) === table.badMark);
       }
       cluster = yield* bitmap.find(cluster, to, true);
     }

@@ -1,41 +1,133 @@
+// Where the copies of the FAT differ, takes each part from the copy under which the files fare best.
 import { BLOCK_SIZE } from '../../../block/device.ts';
-import type { Disk } from '../../../block/disk.ts';
 import type { Geometry } from '../../../fat/geometry.ts';
 import type { Operation } from '../../../io/operation.ts';
 import { FIRST_CLUSTER } from '../../../layout/table.ts';
+import type { CheckDisk } from '../disk.ts';
+import type { Job, Pass } from '../job.ts';
+import { newCache, surveyWith } from '../pass.ts';
+import { counted, STAGE } from '../survey.ts';
+import { FatInspector } from './inspector.ts';
 
-const RUN_BLOCKS = 128;
+const RUN_BLOCKS = 256;
+/** Each part that is tried costs a pass over the volume. */
+const MAX_PARTS = 16;
+const LINK_BYTES = 4;
 
-/** The blocks of the FAT, counted from its start, in which its copies differ. */
-export function* findDifferingBlocks(disk: Disk, geometry: Geometry): Operation<number[]> {
+/** What each copy holds in a block where they differ. A copy that cannot be read is given another's bytes. */
+type Differences = Map<number, Uint8Array[]>;
+/** What the first copy should hold in those blocks. */
+type Choice = Map<number, Uint8Array>;
+type Range = [block: number, from: number, to: number];
+
+function* findDifferences(disk: CheckDisk, geometry: Geometry): Operation<Differences> {
   const { fatStart, fatBlocks, mirrors, clusterCount, bits } = geometry;
   const usedBytes = Math.ceil(((clusterCount + FIRST_CLUSTER) * bits) / 8);
-  const buffers = [0, 1].map(() => Buffer.allocUnsafe(Math.min(RUN_BLOCKS, fatBlocks) * BLOCK_SIZE));
-  const differing = new Set<number>();
+  const differences: Differences = new Map();
   for (let at = 0; mirrors > 0 && at * BLOCK_SIZE < usedBytes; at += RUN_BLOCKS) {
-    const [first, other] = buffers.map((buffer) => buffer.subarray(0, (fatBlocks - at) * BLOCK_SIZE));
-    const length = Math.min(first.length, usedBytes - at * BLOCK_SIZE);
-    yield* disk.load(fatStart + at, first);
-    for (let copy = 1; copy <= mirrors; copy++) {
-      yield* disk.load(fatStart + copy * fatBlocks + at, other);
-      if (first.compare(other, 0, length, 0, length) === 0) continue;
-      for (let from = 0; from < length; from += BLOCK_SIZE) {
-        const to = Math.min(length, from + BLOCK_SIZE);
-        if (first.compare(other, from, to, from, to) !== 0) differing.add(at + from / BLOCK_SIZE);
-      }
+    const length = Math.min(RUN_BLOCKS * BLOCK_SIZE, usedBytes - at * BLOCK_SIZE);
+    const runs = Array.from({ length: mirrors + 1 }, () =>
+      Buffer.alloc(Math.ceil(length / BLOCK_SIZE) * BLOCK_SIZE),
+    );
+    for (const [copy, run] of runs.entries()) yield* disk.loadMetadata(fatStart + copy * fatBlocks + at, run);
+    if (disk.unreadable.size === 0 && runs.every((run) => run.equals(runs[0]))) continue;
+    for (let from = 0; from < length; from += BLOCK_SIZE) {
+      const block = fatStart + at + from / BLOCK_SIZE;
+      const to = Math.min(length, from + BLOCK_SIZE);
+      const known = runs.filter((_, copy) => !disk.isUnknown(block + copy * fatBlocks));
+      const agree =
+        known.length === runs.length && runs.every((run) => !run.compare(runs[0], from, to, from, to));
+      if (agree || known.length === 0) continue;
+      const versions = runs.map((run) =>
+        (known.includes(run) ? run : known[0]).subarray(from, from + BLOCK_SIZE),
+      );
+      differences.set(block, versions);
     }
   }
-  return [...differing];
+  return differences;
 }
 
-/** Makes those blocks of every copy equal to copy number `master`. The disk mirrors nothing by itself. */
-export function* spreadCopy(disk: Disk, geometry: Geometry, master: number, blocks: number[]): Operation {
-  const { fatStart, fatBlocks, mirrors } = geometry;
-  const bytes = new Uint8Array(BLOCK_SIZE);
-  for (const block of blocks) {
-    yield* disk.load(fatStart + master * fatBlocks + block, bytes);
-    for (let copy = 0; copy <= mirrors; copy++) {
-      if (copy !== master) yield* disk.store(fatStart + copy * fatBlocks + block, bytes);
+/** The differences as a few parts: runs of links if there are few of those, or else groups of blocks. */
+function partsOf(differences: Differences): Range[][] {
+  const runs: Range[] = [];
+  for (const [block, versions] of differences) {
+    for (let at = 0; at < BLOCK_SIZE && runs.length <= MAX_PARTS; at++) {
+      if (versions.every((version) => version[at] === versions[0][at])) continue;
+      const run = runs.at(-1);
+      if (run?.[0] === block && at - run[2] < LINK_BYTES) run[2] = at + 1;
+      else runs.push([block, at, at + 1]);
     }
   }
+  if (runs.length <= MAX_PARTS) return runs.map((run) => [run]);
+  const blocks = [...differences.keys()].map((block): Range => [block, 0, BLOCK_SIZE]);
+  const size = Math.ceil(blocks.length / MAX_PARTS);
+  return Array.from({ length: Math.ceil(blocks.length / size) }, (_, part) =>
+    blocks.slice(part * size, (part + 1) * size),
+  );
+}
+
+function faults({ survey }: Pass): number {
+  return survey.findings.filter(({ stage }) => stage < STAGE.lost).length;
+}
+
+/** Lost clusters do not count against a choice: the first copy is written first, and may hold newer data. */
+function isBetter(pass: Pass, than: Pass): boolean {
+  const [a, b] = [pass.survey, than.survey];
+  return (a.soundChains - b.soundChains || faults(than) - faults(pass) || b.wildLinks - a.wildLinks) > 0;
+}
+
+export function* surveyCopies(job: Job, geometry: Geometry): Operation<Pass> {
+  const { disk } = job;
+  const { fatBlocks, mirrors } = geometry;
+  const differences = yield* findDifferences(disk, geometry);
+  function* attempt(choice: Choice): Operation<{ choice: Choice; pass: Pass }> {
+    disk.assumed = choice;
+    try {
+      const inspector = yield* FatInspector.open(newCache(job), geometry, job.codePage);
+      return { choice, pass: yield* surveyWith(job, inspector) };
+    } finally {
+      disk.assumed = new Map();
+    }
+  }
+  const wholeCopy = (copy: number): Choice =>
+    new Map([...differences].map(([block, versions]) => [block, versions[copy]]));
+  let best = yield* attempt(wholeCopy(0));
+  if (differences.size === 0) return best.pass;
+
+  function* consider(choice: Choice): Operation {
+    const isNew = [...choice].some(([block, bytes]) =>
+      Buffer.compare(bytes, best.choice.get(block) ?? bytes),
+    );
+    const tried = isNew ? yield* attempt(choice) : best;
+    if (isBetter(tried.pass, best.pass)) best = tried;
+  }
+  for (let copy = 1; copy <= mirrors && faults(best.pass) + best.pass.survey.lostClusters > 0; copy++) {
+    yield* consider(wholeCopy(copy));
+  }
+  const parts = partsOf(differences);
+  for (const part of parts.length > 1 ? parts : []) {
+    for (let copy = 0; copy <= mirrors && best.pass.survey.damaged; copy++) {
+      const choice = new Map(best.choice);
+      for (const [block, from, to] of part) {
+        const bytes = new Uint8Array(choice.get(block) as Uint8Array);
+        bytes.set((differences.get(block) as Uint8Array[])[copy].subarray(from, to), from);
+        choice.set(block, bytes);
+      }
+      yield* consider(choice);
+    }
+  }
+
+  const message = `the copies of the FAT differ in ${counted(differences.size, 'block')}`;
+  best.pass.survey.report('fat-copies', undefined, message, STAGE.copies, function* () {
+    // The first copy first, so that a cut leaves the chosen links where every driver reads them.
+    for (let copy = 0; copy <= mirrors; copy++) {
+      for (const [block, bytes] of best.choice) {
+        const place = block + copy * fatBlocks;
+        const stored = (differences.get(block) as Uint8Array[])[copy];
+        if (disk.isUnknown(place) || Buffer.compare(stored, bytes) !== 0) yield* disk.store(place, bytes);
+      }
+      if (disk.unsynced) yield* disk.sync();
+    }
+  });
+  return best.pass;
 }

@@ -11,14 +11,13 @@ import {
   DELETED,
   END_OF_DIRECTORY,
   LONG_NAME,
-  SHORT_NAME_LENGTH,
   shortNameChecksum,
+  UNITS_PER_SLOT,
 } from '../../../fat/slots.ts';
 import { editSlot, encodeCluster } from '../../../fat/write-directory.ts';
 import { readUint } from '../../../io/bytes.ts';
 import { hasCode } from '../../../io/errors.ts';
 import type { Operation } from '../../../io/operation.ts';
-import { fromCodePage } from '../../../io/text.ts';
 import {
   DIRECTORY,
   type Entry,
@@ -28,33 +27,10 @@ import {
   VOLUME_LABEL,
 } from '../../../layout/entry.ts';
 import { childPath, counted, type Located, STAGE, type Survey } from '../survey.ts';
+import { DOT_NAMES, hasBadName, hasContent, isPlausibleSlot, rawName, readSoundEntry } from './slots.ts';
 
-const DOT_NAMES = ['.          ', '..         '];
 /** In the case byte: the entry has a long name only, and junk for a short one. */
 const NO_SHORT_NAME = 0x20;
-
-function rawName(record: Uint8Array): string {
-  return Buffer.from(record.buffer, record.byteOffset, SHORT_NAME_LENGTH).toString('latin1');
-}
-
-function isBadShortName(name: string): boolean {
-  // OS/2 keeps extended attributes in files whose names break the rules.
-  if (name === 'EA DATA  SF' || name === 'WP ROOT  SF') return false;
-  return /^ |[^ -~\x80-\uffff]|["*./:<>?\\|]/.test(name);
-}
-
-/** The 11 bytes of a short name, with the one that 0x05 stands for. */
-function nameBytes(record: Uint8Array): number[] {
-  return [record[0] === 0x05 ? DELETED : record[0], ...record.subarray(1, SHORT_NAME_LENGTH)];
-}
-
-/** Whether a slot in use could have been written by a FAT driver. */
-export function isPlausibleSlot(record: Uint8Array): boolean {
-  if (record[AT_ATTRIBUTES] === LONG_NAME) return true;
-  // In the code pages of East Asia, these two can be the second byte of a character.
-  const name = String.fromCharCode(...nameBytes(record)).replace(/[\x81-\xfe][\\|]/g, '__');
-  return record[AT_ATTRIBUTES] < 0x40 && (DOT_NAMES.includes(name) || !isBadShortName(name));
-}
 
 export class FatDirectoryCheck {
   readonly #layout: FatLayout;
@@ -73,7 +49,7 @@ export class FatDirectoryCheck {
 
   *run(visit: (child: Entry) => Operation): Operation {
     for (let slot = 0; ; ) {
-      const entry = yield* this.#layout.readEntry(this.#directory, slot);
+      const entry = yield* readSoundEntry(this.#layout, this.#directory, slot);
       yield* this.#inspectGap(slot, entry?.slot ?? Infinity);
       if (!entry) break;
       slot = entry.end;
@@ -108,6 +84,8 @@ export class FatDirectoryCheck {
       const found = record && rawName(record) === DOT_NAMES[slot] ? decodeRecord(layout, record) : undefined;
       const isRight = found && isDirectory(found) && found.first === cluster;
       if (isRight && !(found.record[AT_CASE] & NO_SHORT_NAME)) continue;
+      // A power cut in a move leaves ".." wrong, but never missing.
+      this.#survey.damaged ||= !found;
       const message = `its "${DOT_NAMES[slot].trim()}" entry is ${found ? 'wrong' : 'missing'}`;
       this.#survey.report('dot-entry', this.#path, message, STAGE.tidying, () =>
         this.#writeDot(slot, cluster),
@@ -141,9 +119,16 @@ export class FatDirectoryCheck {
     ) {
       return true;
     }
+    const directory = { ...this.#directory, clusters: layout.root.clusters };
     try {
-      const name = /["*:<>?|\p{Cc}]/u.test(entry.name) ? `FSCK${slot}.CHK` : entry.name;
-      yield* layout.insert({ ...this.#directory, clusters: layout.root.clusters }, name, entry);
+      // A name of as many slots makes the room. The slots are then copied, since their code page is unknown.
+      const count = entry.end - entry.slot;
+      const name = count === 1 ? 'FSCK.CHK' : 'x'.repeat((count - 2) * UNITS_PER_SLOT + 9);
+      const room = yield* layout.insert(directory, name, entry);
+      for (let index = 0; index < count; index++) {
+        const record = new Uint8Array((yield* this.#read(entry.slot + index)) as Uint8Array);
+        (yield* editSlot(layout, directory, room.slot + index)).set(record);
+      }
     } catch (error) {
       if (hasCode(error, 'ENOSPC')) return false;
       throw error;
@@ -155,19 +140,21 @@ export class FatDirectoryCheck {
 
   /** Slots that belong to no entry must be marked free, and nothing may follow the end mark. */
   *#inspectGap(from: number, to: number): Operation {
+    const layout = this.#layout;
     const orphans: number[] = [];
     const endMarks: number[] = [];
     const junk: number[] = [];
     const hidden: number[] = [];
     let hiding = 0;
     for (let slot = from; slot < to; slot++) {
+      if (slot > endMarks[0] + this.#survey.slotsPastEnd) break;
       if (slot % SLOTS_PER_BLOCK === 0) yield;
       const record = yield* this.#read(slot);
       if (!record) break;
       if (record[0] === END_OF_DIRECTORY) endMarks.push(slot);
       else if (record[0] === DELETED) continue;
-      else if (endMarks.length === 0) orphans.push(slot);
-      else if (!isPlausibleSlot(record)) junk.push(slot);
+      else if (endMarks.length === 0) (record[AT_ATTRIBUTES] === LONG_NAME ? orphans : junk).push(slot);
+      else if (!isPlausibleSlot(layout, record) && !(yield* hasContent(layout, record))) junk.push(slot);
       else {
         hidden.push(slot);
         hiding = endMarks.length;
@@ -180,7 +167,8 @@ export class FatDirectoryCheck {
       );
     }
     if (hiding > 0 || junk.length > 0) {
-      const message = `has ${hiding > 0 ? 'entries' : 'junk'} after its end mark`;
+      const message =
+        hiding > 0 ? 'has entries after its end mark' : `has ${counted(junk.length, 'slot')} of junk`;
       this.#survey.report('bad-entry', this.#path, message, STAGE.tidying, () =>
         this.#uncover(junk, hidden, endMarks.slice(0, hiding)),
       );
@@ -227,12 +215,11 @@ export class FatDirectoryCheck {
     const layout = this.#layout;
     const path = childPath(this.#path, entry.name);
     const empty = !isDirectory(entry) && !entry.size ? layout.nameKey(entry.name) : '';
-    const short = fromCodePage(nameBytes(entry.record), layout.codePage);
     const earlier = this.#names.get(rawName(entry.record));
     this.#names.set(rawName(entry.record), empty);
     if (entry.alias && entry.record[AT_CASE] & NO_SHORT_NAME) {
       // Its short name means nothing.
-    } else if (entry.record[AT_CASE] & NO_SHORT_NAME || isBadShortName(short)) {
+    } else if (entry.record[AT_CASE] & NO_SHORT_NAME || hasBadName(entry.record)) {
       this.#survey.report('bad-name', path, 'its short name is not valid', STAGE.tidying, () =>
         this.#rename(entry),
       );

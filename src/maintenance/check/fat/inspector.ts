@@ -1,34 +1,36 @@
 import type { BlockCache } from '../../../block/cache.ts';
-import { BLOCK_SIZE } from '../../../block/device.ts';
 import type { Geometry } from '../../../fat/geometry.ts';
-import { backupBootBlock, bootLabel, FatLabels, isValidLabel } from '../../../fat/label.ts';
+import { backupBootBlock } from '../../../fat/label.ts';
 import { AT_FREE_COUNT, AT_LAST_ALLOCATED, type FatLayout } from '../../../fat/layout.ts';
 import { AT_INFO_SIGNATURE, INFO_LEAD_SIGNATURE, INFO_SIGNATURE, mountFat } from '../../../fat/mount.ts';
-import { DELETED, END_OF_DIRECTORY } from '../../../fat/slots.ts';
+import { DELETED, SHORT_NAME_LENGTH } from '../../../fat/slots.ts';
 import { readUint, writeUint } from '../../../io/bytes.ts';
-import { hasCode } from '../../../io/errors.ts';
 import type { Operation } from '../../../io/operation.ts';
-import { type Entry, SLOT_SIZE } from '../../../layout/entry.ts';
+import type { Entry } from '../../../layout/entry.ts';
 import { UNKNOWN } from '../../../layout/layout.ts';
-import { type Inspector, type Located, STAGE, type Survey } from '../survey.ts';
-import { FatDirectoryCheck, isPlausibleSlot } from './directory.ts';
+import { type BlockContent, type Inspector, type Located, STAGE, type Survey } from '../survey.ts';
+import { AT_MEDIA } from './boot.ts';
+import { FatDirectoryCheck } from './directory.ts';
+import { inspectLabel, refreshBootLabel } from './label.ts';
+import { judgeFatBlock, readSoundEntry, startsDirectory } from './slots.ts';
 
-const AT_MEDIA = 21;
+const AT_FAT32_LABEL = 71;
 const AT_INFO_END_SIGNATURE = 508;
 const INFO_END_SIGNATURE = 0xaa550000;
 const NOT_COUNTED = 0xffffffff;
-/** Fewer odd slots than this in a block are damage to a directory, not a sign that it is none. */
-const MIN_JUNK_SLOTS = 4;
 
 export class FatInspector implements Inspector {
   readonly layout: FatLayout;
   readonly declaredBlocks: number;
   readonly sizedDirectories = false;
+  readonly unusedSlot: number = DELETED;
+  readonly fats: Inspector['fats'];
   readonly #geometry: Geometry;
 
   private constructor(layout: FatLayout, geometry: Geometry) {
     this.layout = layout;
     this.declaredBlocks = geometry.declaredBlocks;
+    this.fats = { start: geometry.fatStart, blocks: geometry.fatBlocks, count: geometry.mirrors + 1 };
     this.#geometry = geometry;
   }
 
@@ -49,51 +51,50 @@ export class FatInspector implements Inspector {
     return [];
   }
 
-  *holdsEntries(cluster: number): Operation<boolean> {
-    const bytes = yield* this.layout.cache.read(this.layout.clusterBlock(cluster));
-    let plausible = 0;
-    let junk = 0;
-    for (let at = 0; at < BLOCK_SIZE; at += SLOT_SIZE) {
-      // An end mark at the very start proves nothing: many kinds of file begin with a zero.
-      if (bytes[at] === END_OF_DIRECTORY && bytes[0] !== END_OF_DIRECTORY) break;
-      if (bytes[at] === END_OF_DIRECTORY || bytes[at] === DELETED) continue;
-      if (isPlausibleSlot(bytes.subarray(at, at + SLOT_SIZE))) plausible++;
-      else junk++;
-    }
-    return junk < MIN_JUNK_SLOTS || junk <= plausible;
+  judgeBlock(block: number): Operation<BlockContent> {
+    return judgeFatBlock(this.layout, block);
+  }
+
+  startsDirectory(cluster: number): Operation<boolean> {
+    return startsDirectory(this.layout, cluster);
+  }
+
+  readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {
+    return readSoundEntry(this.layout, directory, slot);
   }
 
   inspectDirectory(survey: Survey, directory: Located, visit: (child: Entry) => Operation): Operation {
     return new FatDirectoryCheck(this.layout, survey, directory).run(visit);
   }
 
-  *forEachAllocated(from: number, to: number, visit: (cluster: number, bad: boolean) => void): Operation {
-    const { table, cache } = this.layout;
-    const perBlock = (8 * BLOCK_SIZE) / table.bits;
-    for (let cluster = from; cluster < to; cluster++) {
-      // Most of a table is empty, and a block of zeros is quicker to see than its links.
-      if (table.bits > 12 && cluster % perBlock === 0) {
-        yield;
-        const block = table.blockOf(cluster);
-        if (isZero(yield* cache.read(block, table.blockOf(table.clusterCount) - block + 1))) {
-          cluster += perBlock - 1;
-          continue;
-        }
-      }
-      const link = yield* table.link(cluster);
-      if (link) visit(cluster, link === table.endMark - 8);
-    }
+  *forEachAllocated(
+    survey: Survey,
+    from: number,
+    to: number,
+    visit: (cluster: number, bad: boolean) => void,
+  ): Operation {
+    const { table } = this.layout;
+    yield* table.scan(from, to, (link, cluster) => {
+      if (!link) return false;
+      visit(cluster, link === table.badMark);
+      const isWild = link < table.badMark && (!table.contains(link) || survey.claimed.has(link));
+      if (isWild && !survey.claimed.has(cluster)) survey.wildLinks++;
+      return false;
+    });
   }
 
   *inspectSummary(survey: Survey, freeClusters: number): Operation {
     yield* this.#inspectInfo(survey, freeClusters);
-    yield* this.#inspectLabel(survey);
+    yield* inspectLabel(this.layout, survey);
     yield* this.#inspectBackup(survey);
   }
 
   *markClean(): Operation {
     const { table } = this.layout;
     if (table.bits > 12 && (yield* table.link(1)) !== table.endMark) yield* table.setLink(1, table.endMark);
+    yield* refreshBootLabel(this.layout);
+    yield* this.#refreshBackup();
+    yield* this.layout.cache.flush();
     yield* this.layout.markInUse(false);
   }
 
@@ -119,51 +120,31 @@ export class FatInspector implements Inspector {
     });
   }
 
-  *#inspectLabel(survey: Survey): Operation {
-    const labels = new FatLabels(this.layout, Date.now);
-    let label: string;
-    try {
-      label = yield* labels.read();
-    } catch (error) {
-      // The root's own damage has been reported.
-      if (hasCode(error, 'EUCLEAN')) return;
-      throw error;
-    }
-    if (!isValidLabel(label)) {
-      const message = `the label ${JSON.stringify(label)} is not valid`;
-      return survey.report('label', undefined, message, STAGE.summary, () => labels.write(''));
-    }
-    const copy = bootLabel(this.layout, yield* this.layout.cache.read(0));
-    if (copy === undefined || copy === (label || 'NO NAME')) return;
-    const message = `the label is ${JSON.stringify(label)}, but the boot sector says ${JSON.stringify(copy)}`;
-    survey.report('label', undefined, message, STAGE.summary, () => labels.copyToBootSector());
+  /** FAT32's boot sector, as of a closed volume, and its backup if that differs. */
+  *#findStaleBackup(): Operation<{ block: number; boot: Buffer; backup: Buffer } | undefined> {
+    const { cache, flagsOffset } = this.layout;
+    const boot = Buffer.from(yield* cache.read(0));
+    const block = backupBootBlock(this.layout, boot);
+    if (!block || block === this.#geometry.infoBlock) return undefined;
+    const backup = Buffer.from(yield* cache.read(block));
+    boot[flagsOffset] &= 0xfe;
+    return boot.equals(backup) ? undefined : { block, boot, backup };
+  }
+
+  *#refreshBackup(): Operation {
+    const stale = yield* this.#findStaleBackup();
+    if (stale) (yield* this.layout.cache.edit(stale.block)).set(stale.boot);
   }
 
   *#inspectBackup(survey: Survey): Operation {
-    const { cache, flagsOffset } = this.layout;
-    const backup = backupBootBlock(this.layout, yield* cache.read(0));
-    if (!backup || backup === this.#geometry.infoBlock) return;
-    function* bootAsClosed(block: number): Operation<Buffer> {
-      const bytes = Buffer.from(yield* cache.read(block));
-      bytes[flagsOffset] &= 0xfe;
-      return bytes;
-    }
-    if ((yield* bootAsClosed(0)).equals(yield* bootAsClosed(backup))) return;
-    survey.report(
-      'boot-sector',
-      undefined,
-      'the boot sector and its backup differ',
-      STAGE.summary,
-      function* () {
-        const boot = yield* bootAsClosed(0);
-        (yield* cache.edit(backup)).set(boot);
-      },
-    );
+    const stale = yield* this.#findStaleBackup();
+    if (!stale) return;
+    // Other systems change the flags and the label in the boot sector alone.
+    const { boot, backup } = stale;
+    backup[this.layout.flagsOffset] = boot[this.layout.flagsOffset];
+    boot.copy(backup, AT_FAT32_LABEL, AT_FAT32_LABEL, AT_FAT32_LABEL + SHORT_NAME_LENGTH);
+    if (boot.equals(backup)) return;
+    const message = 'the boot sector and its backup differ';
+    survey.report('boot-sector', undefined, message, STAGE.summary, () => this.#refreshBackup());
   }
-}
-
-const ZERO_BLOCK = Buffer.alloc(BLOCK_SIZE);
-
-function isZero(block: Uint8Array): boolean {
-  return ZERO_BLOCK.equals(block);
 }

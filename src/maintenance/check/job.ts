@@ -1,0 +1,35 @@
+import type { ClusterSet } from './cluster-set.ts';
+import type { CheckDisk } from './disk.ts';
+import type { Inspector, Survey } from './survey.ts';
+
+/** What lasts from one pass to the next. */
+export interface Job {
+  disk: CheckDisk;
+  isExfat: boolean;
+  codePage: number;
+  /** Whether the user would rather have the room than what a power cut left. */
+  freeLost: boolean;
+  /** Whether the volume was marked as not closed when the first pass found it. */
+  wasUnclean?: boolean;
+  /** Whether a pass has found more than a power cut can explain. Then any lost cluster may be a file's. */
+  damaged: boolean;
+  /** Whether directories are searched to their last block for entries that an end mark hides. */
+  thorough: boolean;
+  /** Clusters whose content a repair has copied, and that are therefore not worth keeping. */
+  superseded: ClusterSet;
+  /** Where lost data goes, and the paths that it has been given there. */
+  found: { folder?: string; count: number; files: string[]; directories: Set<string> };
+  onProgress(done: number, total: number): void;
+}
+
+/** One read-only pass over a volume. */
+export interface Pass {
+  job: Job;
+  inspector: Inspector;
+  survey: Survey;
+}
+
+/** Whether a power cut explains all that is wrong. What it leaves without an owner was never promised. */
+export function wasOnlyCut(job: Job): boolean {
+  return job.wasUnclean === true && !job.damaged;
+}
