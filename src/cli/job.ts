@@ -5,9 +5,7 @@ import type { Terminal } from './terminal.ts';
 export const STATUS = { ok: 0, failed: 1, usage: 2, damaged: 3, interrupted: 130, pipeClosed: 141 };
 
 /** After one of these, the next file would fail in the same way. */
-const HOPELESS = ['ENOMEDIUM', 'ESTALE', 'ENODEV', 'EROFS', 'EBADF'];
-/** A worn block can time out as a dead card does. Only this many in a row tell them apart. */
-const MOST_TIMEOUTS = 3;
+const HOPELESS = ['ENOMEDIUM', 'ESTALE', 'ETIMEDOUT', 'ENODEV', 'EROFS', 'EBADF'];
 
 /** One run of the command. */
 export class Job {
@@ -15,7 +13,6 @@ export class Job {
   /** Aborted by Ctrl-C, or when nobody reads the output any more. */
   readonly signal: AbortSignal;
   status = STATUS.ok;
-  #timeouts = 0;
 
   constructor(terminal: Terminal, signal: AbortSignal) {
     this.terminal = terminal;
@@ -26,13 +23,11 @@ export class Job {
   async attempt<T>(work: () => Promise<T>): Promise<T | undefined> {
     this.signal.throwIfAborted();
     try {
-      const result = await work();
-      this.#timeouts = 0;
-      return result;
+      return await work();
     } catch (error) {
       const code = (error as SdError)?.code;
-      if (this.signal.aborted || typeof code !== 'string' || HOPELESS.includes(code)) throw error;
-      if (code === 'ETIMEDOUT' && ++this.#timeouts >= MOST_TIMEOUTS) throw error;
+      if (this.signal.aborted || typeof code !== 'string') throw error;
+      if (HOPELESS.includes(code) && !isBadBlock(error)) throw error;
       this.fail(error);
       return undefined;
     }
@@ -51,7 +46,8 @@ export function refuse(code: string, path: string, what: string, advice: string)
 
 /** Whether a read failed in a way that may be confined to its own blocks. */
 export function isBadBlock(error: unknown): boolean {
-  return hasCode(error, 'EIO') || hasCode(error, 'ETIMEDOUT');
+  // A card that took the command and sent nothing is still there, unlike one that stays busy or a silent bridge.
+  return hasCode(error, 'EIO') || (hasCode(error, 'ETIMEDOUT') && /card sent no data/.test(String(error)));
 }
 
 /** Runs `work` and then `close`, whatever happens. If both fail, the first error is the one that explains it. */

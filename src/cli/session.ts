@@ -41,6 +41,7 @@ export class Session extends Job {
   readonly flags: CommonFlags;
   /** A volume that was open for writing could not be closed. */
   leftUnclosed = false;
+  #time: Date | undefined;
 
   constructor(terminal: Terminal, signal: AbortSignal, target: Target, flags: CommonFlags) {
     super(terminal, signal);
@@ -83,7 +84,8 @@ export class Session extends Job {
   async mounted<T>(device: BlockDevice, access: Access, work: (volume: Volume) => Promise<T>): Promise<T> {
     const { partition, codePage, utc } = this.flags;
     const timeZone = utc ? 'utc' : 'local';
-    const volume = await mount(device, { partition, codePage, timeZone, readOnly: access === 'read' });
+    const now = (): Date | number => this.#time ?? Date.now();
+    const volume = await mount(device, { partition, codePage, timeZone, now, readOnly: access === 'read' });
     const close = async (): Promise<void> => {
       try {
         await volume.close();
@@ -102,6 +104,16 @@ export class Session extends Job {
         return work(volume);
       }),
     );
+  }
+
+  /** Dates what `work` writes to the volume. Setting the time afterwards would write each entry twice. */
+  async atTime(time: Date, work: () => Promise<unknown>): Promise<void> {
+    this.#time = time;
+    try {
+      await work();
+    } finally {
+      this.#time = undefined;
+    }
   }
 
   /** Refuses to let a local file take the place of the card's own image. */

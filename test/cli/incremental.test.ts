@@ -1,5 +1,6 @@
 // Copies that move only what they must, counted in blocks on the simulated bus.
 import { readFileSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
+import { ImageStore, mountSimulatedSync } from 'sdcard-fs/sim';
 import { describe, expect, it } from 'vitest';
 import { MIB, patternBytes } from '../support/images.ts';
 import { expectNothingWritten, onSim, sim, when } from './faulty-sim.ts';
@@ -81,6 +82,33 @@ describe('get --append', () => {
     expect(readFileSync(local('elsewhere'), 'utf8')).toBe('first');
   });
 });
+
+it.each(['fat16', 'exfat'])(
+  'put of 500 small files writes no more than creating them does, on %s',
+  async (type) => {
+    const options = { type, size: 16 * MIB };
+    const tree = Object.fromEntries(
+      Array.from({ length: 500 }, (_, i) => [`reading-${1000 + i}.csv`, `${i}\n`]),
+    );
+    const writes = ({ stats: { commands } }) => (commands.CMD24 ?? 0) + (commands.CMD25 ?? 0);
+    const store = ImageStore.open(onSim({}, options).image);
+    const volume = mountSimulatedSync({ card: { store } });
+    volume.mkdir('/data');
+    for (const [name, content] of Object.entries(tree)) volume.writeFile(`/data/${name}`, content);
+    volume.close();
+    store.close();
+
+    const { sd, local, onVolume } = onSim({}, options);
+    writeTree(local('data'), tree);
+    for (const path of ['data/reading-1499.csv', 'data']) utimesSync(local(path), 1e9, 1e9);
+    expect((await sd('put', '-r', local('data'), '/')).status).toBe(0);
+    expect(writes(sim.card)).toBeLessThanOrEqual(writes(volume.card));
+    const times = onVolume((card) =>
+      ['/data', '/data/reading-1499.csv'].map((path) => card.stat(path).mtimeMs),
+    );
+    expect(times).toEqual([1e12, 1e12]);
+  },
+);
 
 it('tail reads only the end of a log', async () => {
   const { sd } = onSim({ log: '0123456\n'.repeat(MIB / 8) });

@@ -2,7 +2,8 @@
 import type { SdError, Volume } from '../../index.ts';
 import { foldCase } from '../../io/text.ts';
 import { checkName, trimName } from '../../layout/names.ts';
-import { ifPresent, type Job, refuse } from '../job.ts';
+import { ifPresent, refuse } from '../job.ts';
+import type { Session } from '../session.ts';
 import { showBytes } from '../units.ts';
 import { childPath, composed, endsInSlash } from './card-paths.ts';
 import { Meter } from './meter.ts';
@@ -41,16 +42,18 @@ function checkHoldable(name: string, path: string): void {
 }
 
 class Upload {
+  readonly #session: Session;
   readonly #volume: Volume;
   readonly #sources: Sources;
   readonly #meter: Meter;
   /** The source of each entry that was claimed, by its number on the card. The volume says what collides. */
   readonly #origins = new Map<number, string>();
 
-  constructor(job: Job, volume: Volume, sources: Sources) {
+  constructor(session: Session, volume: Volume, sources: Sources) {
     this.#sources = sources;
+    this.#session = session;
     this.#volume = volume;
-    this.#meter = new Meter(job, bytesIn(sources.entries));
+    this.#meter = new Meter(session, bytesIn(sources.entries));
   }
 
   /** A nameless entry's content goes straight into the directory. */
@@ -78,17 +81,19 @@ class Upload {
     await this.#sources.checkPlace?.(path, entry);
     const old = await ifPresent(volume.stat(path));
     if (this.#sources.skipUnchanged && isUnchanged(stats, old, volume.type)) return;
-    if (stats.isDirectory()) {
-      if (!old?.isDirectory()) await volume.mkdir(path);
-    } else {
+    // A pipe has no time to keep.
+    const time = stats.isFile() || stats.isDirectory() ? stats.mtime : new Date();
+    if (!stats.isDirectory()) {
       await this.#checkRoom(entry);
-      await volume.writeFile(path, this.#meter.count(entry.path, this.#sources.read(entry)));
+      const content = this.#meter.count(entry.path, this.#sources.read(entry));
+      await this.#session.atTime(time, () => volume.writeFile(path, content));
+    } else if (!old?.isDirectory()) {
+      await this.#session.atTime(time, () => volume.mkdir(path));
+    } else if (!hasSameTime(stats, old, volume.type)) {
+      await volume.utimes(path, stats.atime, time);
     }
     this.#origins.set((await volume.stat(path)).ino, entry.path);
     if (stats.isDirectory()) await this.into(path, entry.children);
-
-    if (stats.isDirectory() && hasSameTime(stats, await volume.stat(path), volume.type)) return;
-    if (stats.isFile() || stats.isDirectory()) await volume.utimes(path, stats.atime, stats.mtime);
   }
 
   async #claim(path: string, entry: Tree, isListed: boolean): Promise<void> {
@@ -137,9 +142,14 @@ class Upload {
 }
 
 /** Chooses the place as cp does: in `dest` if that is a directory, and otherwise `dest` itself. */
-export async function upload(job: Job, volume: Volume, sources: Sources, dest: string): Promise<void> {
+export async function upload(
+  session: Session,
+  volume: Volume,
+  sources: Sources,
+  dest: string,
+): Promise<void> {
   const { entries, several } = sources;
-  const copy = new Upload(job, volume, sources);
+  const copy = new Upload(session, volume, sources);
   if ((await ifPresent(volume.stat(dest)))?.isDirectory()) return copy.into(dest, entries);
   if (several || (endsInSlash(dest) && !entries[0].stats.isDirectory())) {
     throw refuse('ENOTDIR', dest, 'is not a directory on the card', 'make it with sdcard-fs mkdir');
