@@ -4,6 +4,12 @@ import { SimBus, SimCard } from 'sdcard-fs/sim';
 import { describe, it, onTestFinished } from 'vitest';
 import { ESPRUINO_BIN, formattedStore, inEspruino, inVm, rig } from '../espruino/boards.ts';
 
+const { CONTRACT_SEEDS, CONTRACT_SEED } = process.env;
+export const THOROUGH = Boolean(CONTRACT_SEEDS ?? CONTRACT_SEED);
+export const SEEDS = CONTRACT_SEED
+  ? [Number(CONTRACT_SEED)]
+  : [...Array(Number(CONTRACT_SEEDS ?? 12)).keys()];
+
 const CRC16 = `function (bytes) {
   let crc = 0;
   for (const byte of bytes) {

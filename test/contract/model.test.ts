@@ -6,14 +6,10 @@ import { at } from '../power-loss/judge.ts';
 import { randomSource } from '../power-loss/random-workload.ts';
 import { patternBytes } from '../support/images.ts';
 import { describeWith } from '../support/tools.ts';
-import { describeEachBoard, NODE } from './drivers.ts';
+import { describeEachBoard, NODE, SEEDS } from './drivers.ts';
 import { contentOf, expectSound, TYPES, usedCard } from './volumes.ts';
 
 const STEPS = 150;
-const { CONTRACT_SEEDS = 12, CONTRACT_SEED } = process.env;
-const SEEDS = CONTRACT_SEED
-  ? [Number(CONTRACT_SEED)]
-  : Array.from({ length: CONTRACT_SEEDS }, (_, seed) => seed);
 
 // Few enough to meet each other often, and alike in case, in their aliases, or in their first slot.
 const NAMES = [

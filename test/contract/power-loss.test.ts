@@ -1,12 +1,16 @@
+// CONTRACT_SEEDS=100 cuts more random workloads, and fails every block transfer instead of a sample.
 import { expect, it } from 'vitest';
 import { at, judgeRepair, look } from '../power-loss/judge.ts';
-import { recordCuts } from '../power-loss/record.ts';
+import { randomWorkload } from '../power-loss/random-workload.ts';
+import { prepare, recordCuts } from '../power-loss/record.ts';
 import { SCENARIOS } from '../power-loss/scenarios.ts';
+import { Walker } from '../power-loss/steps.ts';
 import { TestCard } from '../power-loss/test-card.ts';
-import { assertInSomeWorld } from '../power-loss/world.ts';
+import { assertInSomeWorld, isWithin, worldOf } from '../power-loss/world.ts';
+import { patternBytes } from '../support/images.ts';
 import { describeWith, scratchDirectory } from '../support/tools.ts';
-import { describeEachDriver } from './drivers.ts';
-import { TYPES } from './volumes.ts';
+import { describeEachBoard, describeEachDriver, NODE, SEEDS, THOROUGH } from './drivers.ts';
+import { contentOf, TYPES } from './volumes.ts';
 
 const QUICK_CARD = { readUs: 0, writeUs: 0, streamWriteUs: 0 };
 
@@ -26,32 +30,166 @@ function completed(volume) {
   return volume;
 }
 
+function* boardSteps(steps) {
+  for (const step of steps) if (step[0] !== 'setLabel' && step[0] !== 'utimes') yield step;
+}
+
+const connectorOf = (driver) => (store) => completed(driver.rig({ store, timing: QUICK_CARD }).connect());
+
+/** Promises 1 to 3, and the mark of a volume that was not closed. */
+function judgeCuts(card, cuts) {
+  for (const cut of cuts) {
+    at(`cut ${cut.count}, in ${cut.step.join(' ')}`, () => {
+      const { found, unclean } = look(cut.device());
+      assertInSomeWorld(cut.worlds, found, 'after the cut');
+      if (cut.returned) assertInSomeWorld([cut.returned], found, 'after the call had returned');
+      expect(unclean).toBe(!cut.closed);
+      // FAT12 has the links that can tear, and its fsck is the quickest.
+      if (card.type === 'fat12' || THOROUGH) judgeRepair(card, cut.device(), cut.worlds, 'after repair');
+    });
+  }
+  expect(card.fsck(cuts.at(-1).device())).toBe('');
+}
+
+/** Carries on with no repair: `change` touches one path, and new data then takes whatever that freed. */
+function judgeUse(card, connect, cut, path, change) {
+  const device = cut.device();
+  const volume = connect(device);
+  const before = contentOf(volume);
+  assertInSomeWorld(cut.worlds, before, 'mounted again');
+  if (!before.has(path)) return;
+  const expected = new Map([...before].filter(([other]) => !isWithin(other, path)));
+  if (change === 'remove') volume.rm(path, { recursive: true });
+  else if (!before.get(path)) return;
+  else {
+    volume[change](path, 'changed');
+    expected.set(
+      path,
+      Buffer.concat([change === 'appendFile' ? before.get(path) : Buffer.alloc(0), Buffer.from('changed')]),
+    );
+  }
+  expected.set('/after the cut', patternBytes(6000));
+  volume.writeFile('/after the cut', expected.get('/after the cut'));
+  volume.close();
+  assertInSomeWorld([worldOf(expected)], look(device).found, `after ${change} of ${path}`);
+  judgeRepair(card, device, [worldOf(expected)], `after ${change} of ${path}, and repair`);
+}
+
 describeWith(['dosfstools'], 'a power cut', () => {
   for (const type of TYPES) {
     describeEachDriver(type, (driver) => {
-      const connect = (store) => completed(driver.rig({ store, timing: QUICK_CARD }).connect());
-
       it.each(Object.entries(SCENARIOS))('loses nothing, at every write of: %s', (_, { setup, steps }) => {
         const card = TestCard.formatted(type, scratchDirectory());
-        const cuts = recordCuts(
-          card,
-          { setup, steps: steps.filter(([name]) => name !== 'setLabel') },
-          connect,
-        );
+        const cuts = recordCuts(card, { setup, steps: [...boardSteps(steps)] }, connectorOf(driver));
         expect(cuts.length).toBeGreaterThan(15);
         expect(cuts.refused).toBe(0);
-        for (const cut of cuts) {
-          at(`cut ${cut.count}, in ${cut.step.join(' ')}`, () => {
-            const { found, unclean } = look(cut.device());
-            assertInSomeWorld(cut.worlds, found, 'after the cut');
-            if (cut.returned) assertInSomeWorld([cut.returned], found, 'after the call had returned');
-            expect(unclean).toBe(!cut.closed);
-            // FAT12 has the links that can tear, and its fsck is the quickest.
-            if (type === 'fat12') judgeRepair(card, cut.device(), cut.worlds, 'after repair');
-          });
-        }
-        expect(card.fsck(cuts.at(-1).device())).toBe('');
+        judgeCuts(card, cuts);
       });
     });
   }
+
+  describeEachBoard('in random workloads', (driver) => {
+    it.each(SEEDS.slice(0, THOROUGH ? undefined : 3))('loses nothing, with seed %i', (seed) => {
+      const card = TestCard.formatted(TYPES[seed % TYPES.length], scratchDirectory());
+      const { setup, steps } = randomWorkload(seed, connectorOf(NODE)(card.blank()).statfs().bfree);
+      judgeCuts(
+        card,
+        recordCuts(card, { setup, steps: (walker) => boardSteps(steps(walker)) }, connectorOf(driver)),
+      );
+    });
+  });
+
+  const SETUP = [
+    ...['/a', '/a/inner', '/b'].map((path) => ['mkdir', path]),
+    ['writeFile', '/a/inner/kept', 600],
+    ['writeFile', '/a/config.new', 700],
+    ['writeFile', '/b/config', 1600],
+  ];
+  describeEachDriver('during rename', (driver) => {
+    it.each([
+      ['/a/config.new', '/b/config'],
+      ['/a/config.new', '/a/a longer name for it'],
+      ['/a/inner', '/b/inner, moved'],
+    ])('leaves %s and %s safe to delete or change, whichever driver was cut', (from, to) => {
+      const card = TestCard.formatted('fat12', scratchDirectory());
+      for (const [mover, user] of driver === NODE
+        ? [[NODE, NODE]]
+        : [
+            [driver, driver],
+            [NODE, driver],
+            [driver, NODE],
+          ]) {
+        for (const cut of recordCuts(
+          card,
+          { setup: SETUP, steps: [['rename', from, to]] },
+          connectorOf(mover),
+        )) {
+          for (const path of [from, to]) {
+            for (const change of ['remove', 'appendFile', 'writeFile']) {
+              at(`${mover.name} cut at ${cut.count}, then ${user.name}`, () =>
+                judgeUse(card, connectorOf(user), cut, path, change),
+              );
+            }
+          }
+        }
+      }
+    });
+  });
+});
+
+/** Runs a workload on a card that fails from block transfer number `failAt` on, until a call has failed. */
+function judgeFault(driver, card, { start, world, seed }, steps, method, failAt) {
+  const device = start.with();
+  const quirk = method === 'read' ? 'unreadableBlocks' : 'unwritableBlocks';
+  let transfers = Number.NEGATIVE_INFINITY;
+  const store = {
+    blockCount: device.blockCount,
+    read: device.read.bind(device),
+    write: device.write.bind(device),
+  };
+  store[method] = (...args) => {
+    device[method](...args);
+    if (++transfers === failAt) rig.card.quirks = { [quirk]: [...Array(device.blockCount).keys()] };
+  };
+  const rig = driver.rig({ store, timing: QUICK_CARD });
+  const walker = new Walker(completed(rig.connect()), world, seed);
+  transfers = 0;
+  try {
+    for (const step of boardSteps(steps)) walker.take(step);
+    return false;
+  } catch (error) {
+    if (error.code !== 'EIO') throw error;
+  }
+  rig.card.quirks = {};
+  assertInSomeWorld(walker.during, look(device.with()).found, 'after the failure');
+  walker.volume.writeFile('/unrelated', patternBytes(1500));
+  walker.volume.sync();
+  const live = contentOf(walker.volume);
+  assertInSomeWorld([worldOf(live)], look(device.with()).found, 'after the next sync');
+  walker.volume.close();
+  if (!look(device.with()).unclean) expect(card.fsck(device), 'marked as closed, yet not sound').toBe('');
+  judgeRepair(card, device.with(), [worldOf(live)], 'after closing');
+  expect(live.get('/unrelated')).toEqual(patternBytes(1500));
+  live.delete('/unrelated');
+  assertInSomeWorld(walker.during, live, 'as the volume sees it');
+  return true;
+}
+
+// test/power-loss does the same to Node, below its card driver.
+describeWith(['dosfstools'], 'a card that fails for a while', () => {
+  describeEachBoard('loses nothing', (driver) => {
+    for (const method of ['read', 'write']) {
+      it.each(Object.entries(SCENARIOS))(`in a ${method} of: %s`, (_, workload) => {
+        const card = TestCard.formatted('fat12', scratchDirectory());
+        const start = prepare(card, workload);
+        const judge = (failAt) =>
+          at(`from ${method} ${failAt}`, () =>
+            judgeFault(driver, card, start, workload.steps, method, failAt),
+          );
+        let failAt = 1;
+        while (judge(failAt)) failAt += THOROUGH ? 1 : 17;
+        expect(failAt).toBeGreaterThan(1);
+      });
+    }
+  });
 });
