@@ -7,12 +7,13 @@ import { figure, table } from '../table.ts';
 import { CALLS, type Call, timeCall } from './calls.ts';
 import { CYCLES_PER_INSTRUCTION } from './emulator.ts';
 import { BOARDS, type BoardName, type Firmware, readFirmware } from './firmware.ts';
+import { runLogger, SAMPLES, STALL } from './logger.ts';
 import { countVariables, measureStack } from './memory.ts';
 import { runJob, type Subject } from './session.ts';
 import { usualCard } from './volumes.ts';
 
-const TARGETS = { bytes: 22_000, variables: 1100, stackLeft: 2500 };
-const NAMES = [...Object.keys(CALLS), 'size', 'stack'];
+const TARGETS = { bytes: 22_000, variables: 1100, stackLeft: 2500, crcMs: 5 };
+const NAMES = [...Object.keys(CALLS), 'crc', 'logger', 'size', 'stack'];
 const IMAGES = Object.keys(BOARDS).map((name) => `${name}.elf`);
 
 program
@@ -84,6 +85,38 @@ async function showCalls(): Promise<void> {
   show(['Call', 'sdcard-fs, Puck.js', 'Target', 'Built-in `fs`, MDBT42Q'], rows);
 }
 
+async function showCrc(): Promise<void> {
+  const BLOCKS = 64;
+  const rows: string[][] = [];
+  for (const way of ['write', 'read'] as const) {
+    const timeWith = (crc: boolean): Promise<number> =>
+      timeCall(subject('puckjs'), CALLS[`${way}-32k`], `crc:${crc}`);
+    const ms = await attempt('crc', async () => ((await timeWith(true)) - (await timeWith(false))) / BLOCKS);
+    rows.push([
+      `To ${way} a block`,
+      ms === undefined ? 'failed' : judged(time(ms), ms <= TARGETS.crcMs),
+      time(TARGETS.crcMs),
+    ]);
+  }
+  show(['What data CRC adds', 'sdcard-fs, Puck.js', 'Target'], rows);
+}
+
+async function showLogger(): Promise<void> {
+  const loggers: [string, Subject, boolean][] = [
+    ['sdcard-fs with callbacks, Puck.js', subject('puckjs'), true],
+    ['sdcard-fs, blocking, Puck.js', subject('puckjs'), false],
+  ];
+  if (options.builtIn) loggers.push(['Built-in `fs`, MDBT42Q', subject('mdbt42q', true), false]);
+  const rows: string[][] = [];
+  for (const [title, driver, callbacks] of loggers) {
+    const result = await attempt(title, () => runLogger(driver, callbacks));
+    const missed = result ? judged(figure(result.missed), !callbacks || result.missed === 0) : 'failed';
+    rows.push([title, missed, result ? time(result.latestMs) : '']);
+  }
+  const title = `10 Hz logger; every ${STALL.every}th block stalls for ${STALL.ms} ms`;
+  show([title, `Samples missed, of ${SAMPLES}`, 'Latest sample'], rows);
+}
+
 async function showMemory(): Promise<void> {
   const rows: string[][] = [];
   const atMost = (value: number, most: number): string[] => [
@@ -130,5 +163,7 @@ if (options.steps) {
   await showSteps(options.steps);
 } else {
   await showCalls();
+  if (wanted('crc')) await showCrc();
+  if (wanted('logger')) await showLogger();
   await showMemory();
 }

@@ -40,6 +40,11 @@ const EVERY_CALL = [
   'file.readFile("utf8");file.stat()',
   'file.write("text");file.sync()',
   'file.write("text");volume.sync()',
+  'file.write(new Uint8Array(3000),0,3000,2900,next)',
+  'file.write("text",function(){});file.sync(next)',
+  // A blocking call finishes the queued ones first, from its own depth.
+  'file.write(new Uint8Array(3000),function(){});file.sync(function(){});volume.appendFile("/d/c","text")',
+  'E.pipe(volume.open("/d/c"),volume.open("/d/piped","w"),{complete:function(){next()}})',
   `file.write("text");volume.rename("/d/b",${long('/d/another long name', 170)})`,
   'file.write("text");file.close()',
   `volume.rename(${long('/d/another long name', 170)},${long('/d/a long name', 150)})`,
