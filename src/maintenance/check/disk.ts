@@ -1,7 +1,8 @@
 import { BLOCK_SIZE, type BlockDevice } from '../../block/device.ts';
 import { Disk } from '../../block/disk.ts';
 import type { Region } from '../../block/mbr.ts';
-import { hasCode, sdError } from '../../io/errors.ts';
+import { removableViews } from '../../block/removable.ts';
+import { hasCode } from '../../io/errors.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
 
 /** 16 MiB: both FATs of a 32 GB card, and its directories. */
@@ -44,13 +45,10 @@ export class CheckDisk extends Disk {
   #lastReadable: number | undefined;
 
   constructor(device: BlockDevice, { start, blockCount }: Region, onOverwrite?: OnOverwrite) {
-    super(device, start, blockCount);
+    // A card that has been out may have changed, and its view fails every call from then on.
+    super(removableViews.get(device)?.() ?? device, start, blockCount);
     this.start = start;
     this.#onOverwrite = onOverwrite;
-    if (!this.media) return;
-    this.media.onReturn = () => {
-      throw sdError('ESTALE', 'the card was out during the check', 'run the check again');
-    };
   }
 
   /** Whether nobody knows what a block holds: it is unreadable, and this repair has not written it. */
