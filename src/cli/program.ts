@@ -1,5 +1,6 @@
 // The command's grammar.
 import { Command, Option } from 'commander';
+import { backup } from './commands/backup.ts';
 import { bench } from './commands/bench.ts';
 import { cat, tail } from './commands/cat.ts';
 import { check } from './commands/check.ts';
@@ -12,6 +13,8 @@ import { info } from './commands/info.ts';
 import { ls } from './commands/ls.ts';
 import { probe } from './commands/probe.ts';
 import { put } from './commands/put.ts';
+import { restore } from './commands/restore.ts';
+import { undo } from './commands/undo.ts';
 import { amount, byteCount, oneOf, wholeNumber } from './option-values.ts';
 import { type CommonFlags, DEFAULT_WAIT_SECONDS, type Session } from './session.ts';
 import { TARGET_FLAGS, TARGET_VARIABLE, type TargetFlags } from './target/parse.ts';
@@ -159,9 +162,26 @@ function addWholeCardCommands(program: Command, run: Run): void {
   add(program, 'label [label]', "print the volume's label, or set it").action((text) =>
     run((session) => label(session, text)),
   );
+  reporting(program, 'backup <file>', 'copy the card to a new image file')
+    .option('--skip-free', 'leave out free space')
+    .action((file, flags) => run((session) => backup(session, file, flags)));
+  add(program, 'restore <file>', 'replace all on the card with an image, and verify it')
+    .option('--skip-free', "leave out the image's free space")
+    .option('-y, --yes', 'do not ask')
+    .action((file, flags) => run((session) => restore(session, file, flags)));
   reporting(program, 'check', 'look for damage on the volume')
     .option('--repair', 'mend what is found')
-    .action((flags) => run((session) => check(session, flags.repair === true, flags.json)));
+    .option('--undo-file <file>', 'with --repair: a new file for the blocks that it changes')
+    .option('--free-lost', 'with --repair: free data that belongs to no file, and do not save it')
+    .action((flags, command: Command) => {
+      if (!flags.repair && (flags.undoFile !== undefined || flags.freeLost)) {
+        command.error('error: --undo-file and --free-lost need --repair');
+      }
+      run((session) => check(session, flags));
+    });
+  add(program, 'undo <file>', 'take back a repair, with the file that check --undo-file wrote')
+    .option('--force', 'even if the card may have changed since')
+    .action((file, flags) => run((session) => undo(session, file, flags.force === true)));
 }
 
 /** `configure` comes first, since each command takes over the settings that its parent has when it is added. */

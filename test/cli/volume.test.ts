@@ -131,6 +131,7 @@ describe('a mistake', () => {
     ['put one --image IMAGE', 2, /missing required argument 'dest'/],
     ['format --type ntfs --image IMAGE', 2, /fat12, fat16/],
     ['bench --size 0 --image IMAGE', 2, /number of bytes/],
+    ['check --undo-file IMAGE.undo --image IMAGE', 2, /need --repair/],
     ['ls --partition x --image IMAGE', 2, /whole number/],
     ['ls --partition 2 --image IMAGE', 1, /no partition 2; /],
     ['ls --code-page 1 --image IMAGE', 1, /--code-page must be/],
@@ -179,7 +180,7 @@ it('documents every command and flag that its help names', async () => {
   const manual = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
   const { status, stdout } = await command(['--help']);
   const names = stdout.split('Commands:')[1].match(/(?<=^ {2})(?!help|sdcard|export)\w+/gm);
-  expect([status, names.length]).toEqual([0, 16]);
+  expect([status, names.length]).toEqual([0, 19]);
   for (const name of names) {
     expect(manual).toContain(`\`${name}`);
     const flags = (await command([name, '--help'])).stdout.match(/--[a-z-]+/g);
