@@ -1,0 +1,105 @@
+import type { Cid } from '../card/registers.ts';
+import type { Volume } from '../facade/async/volume.ts';
+import { hasCode, sdError } from '../io/errors.ts';
+import { invalid } from '../io/invalid.ts';
+import type { Notify } from './events.ts';
+import { type LogFile, parseName } from './names.ts';
+import type { LogSettings, LogVolume } from './options.ts';
+
+const LARGEST_DEFAULT_BYTES = 2 ** 30;
+const LARGEST_FAT_FILE_BYTES = 2 ** 32 - 1;
+/** By default, deleting the oldest file of a full card costs this share of the history. */
+const DEFAULT_FILES = 16;
+
+/** The log's files on one mounted volume. */
+export class Folder {
+  /** A blocking volume passes for an async one, since every result is awaited. */
+  readonly volume: Volume;
+  /** Oldest first. */
+  files: LogFile[] = [];
+  rotateBytes = 0;
+  readonly #settings: LogSettings;
+  readonly #notify: Notify;
+
+  constructor(volume: LogVolume, settings: LogSettings, notify: Notify) {
+    this.volume = volume as Volume;
+    this.#settings = settings;
+    this.#notify = notify;
+  }
+
+  /** Tells one SD card from another. */
+  get card(): string | undefined {
+    return (this.volume.device as { cid?: Cid }).cid?.raw;
+  }
+
+  async read(): Promise<void> {
+    const { volume } = this;
+    const { directory, rotateBytes, keepFreeBytes = 0 } = this.#settings;
+    if (volume.readOnly) throw sdError('EROFS', 'the log was given a volume that is read-only');
+    const { blocks, bsize } = await volume.statfs();
+    if (keepFreeBytes >= blocks * bsize) {
+      throw invalid('keepFreeBytes', `less than the volume's ${blocks * bsize} bytes`, keepFreeBytes);
+    }
+    await volume.mkdir(directory, { recursive: true });
+    this.files = (await volume.readdir(directory))
+      .flatMap((name) => parseName(this.#settings, name) ?? [])
+      .sort((a, b) => a.number - b.number);
+    this.rotateBytes = Math.min(
+      rotateBytes ?? Math.min(LARGEST_DEFAULT_BYTES, (blocks * bsize) / DEFAULT_FILES),
+      volume.type === 'exfat' ? Number.POSITIVE_INFINITY : LARGEST_FAT_FILE_BYTES,
+    );
+  }
+
+  /** Undefined unless there is a file that may be written. */
+  async sizeOf(path: string): Promise<number | undefined> {
+    const stats = await this.volume.stat(path, { throwIfNoEntry: false });
+    return stats?.isFile() && stats.mode & 0o200 ? stats.size : undefined;
+  }
+
+  async holds(path: string, offset: number, data: Buffer): Promise<boolean> {
+    const file = await this.volume.open(path);
+    try {
+      const { buffer, bytesRead } = await file.read(Buffer.alloc(data.length), 0, data.length, offset);
+      return bytesRead === data.length && buffer.equals(data);
+    } finally {
+      await file.close();
+    }
+  }
+
+  /** Deletes old files until `file` can grow from `size` by `bytes` and leave `keepFreeBytes`, or none is left. */
+  async makeRoom(file: LogFile, size: number, bytes: number): Promise<void> {
+    const { keepFreeBytes = 0 } = this.#settings;
+    for (;;) {
+      const { bsize, bfree, blocks } = await this.volume.statfs();
+      const needed = Math.ceil((size + bytes) / bsize) - Math.ceil(size / bsize);
+      if ((bfree - needed) * bsize >= keepFreeBytes) return;
+      if (needed <= blocks && (await this.deleteOldest(file))) continue;
+      // Records matter more than the reserve.
+      if (needed <= bfree) return;
+      throw sdError(
+        'ENOSPC',
+        'the volume is full',
+        'delete some files, or let the log do so with keepFreeBytes',
+      );
+    }
+  }
+
+  /** Returns false if there is no file that the log may delete. */
+  async deleteOldest(spared: LogFile | undefined): Promise<boolean> {
+    if (this.#settings.keepFreeBytes === undefined) return false;
+    for (const file of this.files) {
+      // The user may protect a file by making it read-only.
+      if (file.path === spared?.path || (await this.sizeOf(file.path)) === undefined) continue;
+      try {
+        await this.volume.unlink(file.path);
+      } catch (error) {
+        if (hasCode(error, 'EBUSY')) continue;
+        throw error;
+      }
+      this.files = this.files.filter((other) => other !== file);
+      this.#notify('delete', file.path);
+      return true;
+    }
+    return false;
+  }
+}
