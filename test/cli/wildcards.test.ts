@@ -53,6 +53,17 @@ describe('a wildcard', () => {
     expect(files()).toEqual({ 'c.txt': '' });
   });
 
+  it.each(['/[ab].csv', '/[a-z]*', '/{a,b}.csv'])('is not made of %s, and rm -f says so', async (pattern) => {
+    const { sd, files } = rig({ 'a.csv': '' });
+    expect(await sd('rm', '-f', pattern)).toMatchObject({
+      status: 0,
+      stderr: expect.stringContaining('only * and ?'),
+    });
+    expect(await sd('mv', '/a.csv', '/a[1].csv')).toMatchObject({ status: 0 });
+    expect(await sd('cp', '/a[1].csv', '/a[2].csv')).toMatchObject({ status: 0 });
+    expect(files()).toEqual({ 'a[1].csv': '', 'a[2].csv': '' });
+  });
+
   it('may match a directory and its content for rm -r', async () => {
     const { sd, files, problems } = rig(FILES);
     expect(await sd('rm', '-r', '/**')).toMatchObject({ status: 0, stderr: '' });

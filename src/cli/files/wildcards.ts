@@ -7,6 +7,9 @@ import { checkNoDrive, childPath, composed, endsInSlash } from './card-paths.ts'
 import { readCardTree, readEntries } from './card-tree.ts';
 import type { Tree } from './tree.ts';
 
+/** Sets and alternatives, which a shell would expand. */
+const SHELL_ONLY = /\[.+\]|\{.*,.*\}/;
+
 function hasWildcard(text: string): boolean {
   return /[*?]/.test(text);
 }
@@ -57,7 +60,10 @@ async function search(
 /** The paths that a pattern matches, a directory before its content. A plain path stands for itself. */
 async function expand(job: Job, volume: Volume, pattern: string): Promise<string[]> {
   checkNoDrive(pattern);
-  if (!hasWildcard(pattern)) return [pattern];
+  if (!hasWildcard(pattern)) {
+    const isMeantAsPattern = SHELL_ONLY.test(pattern) && !(await ifPresent(volume.stat(pattern)));
+    return isMeantAsPattern ? [] : [pattern];
+  }
   const parts = pattern.split(/[/\\]/).filter(Boolean);
   if (parts.at(-1) === '**') parts.push('*');
   let paths = ['/'];
@@ -75,7 +81,9 @@ async function expand(job: Job, volume: Volume, pattern: string): Promise<string
 }
 
 function noMatch(pattern: string): SdError {
-  const advice = /[[{]/.test(pattern) ? 'only * and ? are wildcards' : 'check the pattern with sdcard-fs ls';
+  const advice = SHELL_ONLY.test(pattern)
+    ? 'only * and ? are wildcards'
+    : 'check the pattern with sdcard-fs ls';
   return refuse('ENOENT', pattern, 'matches nothing on the card', advice);
 }
 
@@ -91,6 +99,8 @@ export async function expandPaths(
     await job.attempt(async () => {
       const found = await expand(job, volume, pattern);
       if (found.length === 0 && !optional) throw noMatch(pattern);
+      if (found.length === 0 && SHELL_ONLY.test(pattern))
+        job.terminal.warn(`note: ${noMatch(pattern).message}`);
       paths.push(found);
     });
   }
@@ -99,7 +109,9 @@ export async function expandPaths(
 
 /** The one place on the card that a copy or a move goes to. */
 export async function expandDestination(job: Job, volume: Volume, pattern: string): Promise<string> {
-  const paths = await expand(job, volume, composed(pattern));
+  checkNoDrive(pattern);
+  if (!hasWildcard(pattern)) return composed(pattern);
+  const paths = await expand(job, volume, pattern);
   if (paths.length === 1) return paths[0];
   const what = `matches ${paths.length} paths, and a destination is one`;
   throw refuse('EINVAL', pattern, what, 'name a file or a directory');
