@@ -2,7 +2,7 @@ import { readUint } from '../io/bytes.ts';
 import type { Operation } from '../io/operation.ts';
 import { crc32 } from './crc32.ts';
 import { BLOCK_SIZE, type BlockDevice } from './device.ts';
-import { hasText, readBlocks } from './identify.ts';
+import { hasText, tryBlocks } from './identify.ts';
 import type { Region } from './mbr.ts';
 
 export const GPT_SIGNATURE = 'EFI PART';
@@ -46,8 +46,8 @@ function readGuid(bytes: Uint8Array): string {
 }
 
 function* readHeader(device: BlockDevice, block: number): Operation<Header | undefined> {
-  if (block < 1 || block >= device.blockCount) return undefined;
-  const bytes = yield* readBlocks(device, block, 1);
+  const bytes = block > 0 && (yield* tryBlocks(device, block));
+  if (!bytes) return undefined;
   const size = readUint(bytes, 12, 4);
   const crc = readUint(bytes, 16, 4);
   if (!hasText(bytes, 0, GPT_SIGNATURE) || size < MIN_HEADER_SIZE || size > BLOCK_SIZE) return undefined;
@@ -69,16 +69,15 @@ function* readEntries(device: BlockDevice, header: Header): Operation<GptEntry[]
   const { tableStart, tableBytes, entrySize } = header;
   const blocks = Math.ceil(tableBytes / BLOCK_SIZE);
   if (entrySize < MIN_ENTRY_SIZE || !tableBytes || tableBytes > MAX_TABLE_BYTES) return undefined;
-  if (tableStart + blocks > device.blockCount) return undefined;
-  const table = (yield* readBlocks(device, tableStart, blocks)).subarray(0, tableBytes);
-  if (crc32(table) !== header.tableCrc) return undefined;
+  const table = (yield* tryBlocks(device, tableStart, blocks))?.subarray(0, tableBytes);
+  if (!table || crc32(table) !== header.tableCrc) return undefined;
   const entries: GptEntry[] = [];
   for (let at = 0; at < tableBytes; at += entrySize) {
     const entry = table.subarray(at, at + entrySize);
     const start = readAddress(entry, 32);
     const last = readAddress(entry, 40);
     const inside = start >= Math.max(header.firstUsable, 2) && start <= last && last <= header.lastUsable;
-    if (!inside || start >= device.blockCount || !entry.subarray(0, 16).some(Boolean)) continue;
+    if (!inside || !entry.subarray(0, 16).some(Boolean)) continue;
     const [name] = new TextDecoder('utf-16le').decode(entry.subarray(56, MIN_ENTRY_SIZE)).split('\0');
     entries.push({
       number: at / entrySize + 1,

@@ -1,8 +1,8 @@
 import { readUint } from '../io/bytes.ts';
-import { withCode } from '../io/errors.ts';
+import { unlessUnreadable, withCode } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { BLOCK_SIZE, type BlockDevice } from './device.ts';
-import { EXFAT_NAME, isFatBoot, type Region } from './mbr.ts';
+import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE, EXFAT_NAME, isFatBoot, type Region } from './mbr.ts';
 
 /** What a partition holds, judged by its first blocks. 'ext4' stands for ext2 and ext3 too. */
 export type PartitionContent =
@@ -39,6 +39,9 @@ const SIGNATURES: [PartitionContent, offset: number, magic: string][] = [
 /** Enough to hold every signature above. */
 const HEAD_BLOCKS = 3;
 const MOST_FAT12_CLUSTERS = 4084;
+/** Where FAT32 and exFAT keep a copy of their boot sector. */
+export const FAT32_BACKUP_BOOT = 6;
+export const EXFAT_BACKUP_BOOT = 12;
 
 export function* readBlocks(device: BlockDevice, block: number, count: number): Operation<Uint8Array> {
   const bytes = new Uint8Array(count * BLOCK_SIZE);
@@ -48,6 +51,12 @@ export function* readBlocks(device: BlockDevice, block: number, count: number): 
     throw withCode(error);
   }
   return bytes;
+}
+
+/** As `readBlocks`, but undefined for blocks that are unreadable or past the device's end. */
+export function* tryBlocks(device: BlockDevice, block: number, count = 1): Operation<Uint8Array | undefined> {
+  if (block + count > device.blockCount) return undefined;
+  return yield* unlessUnreadable(() => readBlocks(device, block, count));
 }
 
 export function hasText(bytes: Uint8Array, offset: number, text: string): boolean {
@@ -75,12 +84,38 @@ export function identifyBoot(boot: Uint8Array): Identity | undefined {
   return bySignature(boot) ?? (isFatBoot(boot) ? fatIdentity(boot) : undefined);
 }
 
-/** Reads one block of a FAT or exFAT volume, and up to three of anything else. */
+export function isFat32Backup(boot: Uint8Array): boolean {
+  const signed = readUint(boot, AT_BOOT_SIGNATURE, 2) === BOOT_SIGNATURE;
+  return signed && identifyBoot(boot)?.content === 'fat32' && readUint(boot, 50, 2) === FAT32_BACKUP_BOOT;
+}
+
+/** A backup boot sector can outlive its volume, so it counts only if another block of the volume agrees with it. */
+export function* identifyByBackup(device: BlockDevice, start: number): Operation<Identity | undefined> {
+  const fat32 = yield* tryBlocks(device, start + FAT32_BACKUP_BOOT);
+  if (fat32 && isFat32Backup(fat32)) {
+    const table = yield* tryBlocks(device, start + readUint(fat32, 14, 2));
+    if (table && table[0] >= 0xf0 && readUint(table, 1, 2) === 0xffff) return identifyBoot(fat32);
+  }
+  const exfat = yield* tryBlocks(device, start + EXFAT_BACKUP_BOOT);
+  if (!exfat || readUint(exfat, 3, 5) !== EXFAT_NAME) return undefined;
+  // Each of the two boot regions ends in a block of checksums.
+  const sums = yield* tryBlocks(device, start + EXFAT_BACKUP_BOOT - 1);
+  const backupSums = yield* tryBlocks(device, start + 2 * EXFAT_BACKUP_BOOT - 1);
+  return sums && backupSums && Buffer.compare(sums, backupSums) === 0 ? identifyBoot(exfat) : undefined;
+}
+
+/** Reads one block of a sound FAT or exFAT volume, and a few of anything else. */
 export function* identify(device: BlockDevice, { start, blockCount }: Region): Operation<Identity> {
-  const known = identifyBoot(yield* readBlocks(device, start, 1));
+  const boot = yield* tryBlocks(device, start);
+  const known = boot && identifyBoot(boot);
   if (known) return known;
-  const head = yield* readBlocks(device, start, Math.min(HEAD_BLOCKS, blockCount, device.blockCount - start));
+  const count = Math.min(HEAD_BLOCKS, blockCount, device.blockCount - start);
+  const head = boot && (yield* tryBlocks(device, start, count));
+  const found = (head && bySignature(head)) ?? (yield* identifyByBackup(device, start));
+  if (found) return found;
+  // With nothing else to go by, the device's own error is the one to report.
+  const bytes = head ?? (yield* readBlocks(device, start, count));
   // An erased card reads as all zeros or all ones, as its maker chose.
-  const erased = (head[0] === 0 || head[0] === 0xff) && head.every((byte) => byte === head[0]);
-  return bySignature(head) ?? { content: erased ? 'blank' : 'unknown' };
+  const erased = (bytes[0] === 0 || bytes[0] === 0xff) && bytes.every((byte) => byte === bytes[0]);
+  return identifyBoot(bytes) ?? { content: erased ? 'blank' : 'unknown' };
 }

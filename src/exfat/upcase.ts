@@ -1,4 +1,4 @@
-import { foldCase } from '../io/text.ts';
+import { decompose, foldCase } from '../io/text.ts';
 
 const UNITS = 0x10000;
 export const MAX_UPCASE_BYTES = 2 * UNITS;
@@ -40,5 +40,5 @@ export function upcase(name: string, capitals: Uint16Array): string {
 export function foldWith(name: string, capitals: Uint16Array): string {
   // The specification fixes the first 128 units of every table.
   if (ASCII.test(name)) return name.toUpperCase();
-  return foldCase(upcase(upcase(name, capitals).normalize('NFD'), capitals));
+  return foldCase(upcase(decompose(upcase(name, capitals)), capitals));
 }

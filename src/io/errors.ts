@@ -17,6 +17,12 @@ export function corrupt(what: string): SdError {
   return sdError('EUCLEAN', `damaged volume: ${what}`, 'copy what you need, then run check with repair');
 }
 
+/** For a volume that goes on past the end of what holds it. */
+export function endsEarly(before: string): SdError {
+  const advice = 'it is shorter than its volume, so copy the whole card again';
+  return sdError('EUCLEAN', `the partition or image ends before ${before}`, advice);
+}
+
 export function hasCode(error: unknown, code: string): boolean {
   return (error as SdError | undefined)?.code === code;
 }
@@ -29,6 +35,18 @@ export function* unlessDamaged<T>(start: () => Operation<T>): Operation<T | unde
     if (hasCode(error, 'EUCLEAN')) return undefined;
     throw error;
   }
+}
+
+/** What the operation returns, or undefined if it twice fails with EIO. */
+export function* unlessUnreadable<T>(start: () => Operation<T>): Operation<T | undefined> {
+  for (let attempt = 0; attempt < 2; attempt++) {
+    try {
+      return yield* start();
+    } catch (error) {
+      if (!hasCode(error, 'EIO')) throw error;
+    }
+  }
+  return undefined;
 }
 
 /** A user's device may throw anything, and our callers are promised a code. */

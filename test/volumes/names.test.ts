@@ -200,3 +200,26 @@ describeWith(TOOLS, 'the label', () => {
     expect(use(image, (volume) => volume.label)).toBe('NEW');
   });
 });
+
+describeWith(TOOLS, 'letters that only look alike', () => {
+  const PAIRS = [
+    '\xb5\u03bc',
+    '\u2126\u03a9',
+    '\u212aK',
+    '\u212b\xc5',
+    '\u03d1\u03b8',
+    '\u017fs',
+    '\uf900\u8c48',
+    '\u037e;',
+  ];
+
+  it.each(ALL_TYPES)('name different files on %s', (type) => {
+    const image = mkfsImage(type);
+    const names = PAIRS.flatMap((pair, index) => [...pair].map((letter) => `${index}${letter}F.txt`));
+    use(image, (volume) => {
+      for (const name of names) volume.writeFile(`/${name}`, name);
+    });
+    expect(use(image, (volume) => names.map((name) => volume.readFile(`/${name}`, 'utf8')))).toEqual(names);
+    expect(fsckFindings(type, image)).toBe('');
+  });
+});

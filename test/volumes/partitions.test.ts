@@ -213,3 +213,40 @@ describeWith([...TOOLS, 'e2fsprogs', 'ntfs-3g'], 'a card with no usable volume',
     expect(labelOf(card)).toBe('SECOND');
   });
 });
+
+describeWith(TOOLS, 'a partition that a PC would not show', () => {
+  it.each([
+    ['label: gpt\n2048,4096,U\n,4096,7C3457EF-0000-11AA-AA11-00306543ECAC', /EFI system partition/],
+    ['label: gpt\n2048,4096,19A710A2-B3CA-11E4-B026-10604B889DCF\n,4096,L', /Android/],
+    ['2048,4096,27\n,4096,7', /recovery/],
+  ])('is mounted only on request when the data is in another format: %s', (script, named) => {
+    const card = partitioned(script, { 1: 'HIDDEN' });
+    poke(card, tableOf(card).partitions[1].start * 512 + 32, 'NXSB');
+    expect(refusalOf(card)).toMatchObject({ code: 'EMEDIUMTYPE', message: expect.stringMatching(named) });
+    expect(refusalOf(card).message).toMatch(/partition 2 is APFS/);
+    expect(labelOf(card, { partition: 1 })).toBe('HIDDEN');
+  });
+
+  it('is not there at all once its MBR type is 0', () => {
+    const card = partitioned('2048,4096,1\n,4096,1', { 1: 'DELETED', 2: 'KEPT' });
+    poke(card, 446 + 4, [0]);
+    expect(labelOf(card)).toBe('KEPT');
+    expect(listed(card).map(({ number }) => number)).toEqual([2]);
+  });
+});
+
+describeWith(TOOLS, 'an image that ends before its volume starts', () => {
+  it.each([
+    ['an MBR', () => partitioned('8192,4096,1', { 1: 'DATA' }), MIB],
+    ['a GPT, after the EFI partition', gptCard, 3 * MIB],
+    ['a GPT, inside the table', gptCard, 4096],
+    ['an extended partition', logicalCard, 4 * MIB],
+    ['a logical partition', logicalCard, 4 * MIB + 512],
+  ])('is called short, with no advice to format: %s', (_, make, bytes) => {
+    const card = make();
+    truncateSync(card, bytes);
+    expect(refusalOf(card).message).toMatch(
+      /^EMEDIUMTYPE: the card or image ends before .*copy the whole card again$/,
+    );
+  });
+});

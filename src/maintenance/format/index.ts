@@ -2,7 +2,7 @@ import { BLOCK_SIZE, type BlockDevice } from '../../block/device.ts';
 import { sdError, withCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import type { VolumeType } from '../../layout/layout.ts';
-import { type Run, runOf } from './blocks.ts';
+import { encode, type Run, runOf, SIGNED } from './blocks.ts';
 import { exfatBlocks } from './exfat.ts';
 import { fatBlocks } from './fat.ts';
 import { encodeMbr } from './mbr.ts';
@@ -52,7 +52,8 @@ export function* formatDevice(device: BlockDevice, options: FormatOptions = {}):
 
   // Each stage is stored before the next begins.
   const stages: Run[][] = [
-    [{ start: 0, blockCount: 1 }],
+    // An empty partition table: behind a blank block, a volume would be found by its backup boot sector.
+    [runOf(0, encode(BLOCK_SIZE, [SIGNED]))],
     yield* findStale(device, start),
     rest.map((run) => ({ ...run, start: start + run.start })),
     [runOf(start, boot)],
