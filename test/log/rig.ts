@@ -42,7 +42,7 @@ export class Socket {
   }
 
   swap(card) {
-    this.bus.swap(this.card, card);
+    if (card !== this.card) this.bus.swap(this.card, card);
     this.card = card;
     card.insert();
   }
