@@ -16,7 +16,7 @@ export function checkWritableFile(state: VolumeState, entry: Entry, path: string
 export function* checkPlace(state: VolumeState, place: Place, attributes: number): Operation {
   if (place.entry) {
     checkWritableFile(state, place.entry, place.path);
-    if (state.isOpen(place.entry)) throw pathError('EBUSY', place.path);
+    if (!state.isReplaceable(place.entry)) throw pathError('EBUSY', place.path);
     return;
   }
   if (attributes === ARCHIVE && endsInSeparator(place.path)) throw pathError('EISDIR', place.path);

@@ -28,7 +28,11 @@ export class File {
     this.entry = entry;
     this.path = path;
     this.mode = mode;
-    state.track(entry, 1);
+    state.track(entry, 1, this.#writable);
+  }
+
+  get #writable(): boolean {
+    return (this.mode & WRITE) !== 0;
   }
 
   /** Starts an operation that needs `access`: READ, WRITE, or 0 for neither. */
@@ -108,7 +112,7 @@ export class File {
   /** Also gives up clusters that `preallocate` set aside. */
   *truncate(size = 0): Operation {
     yield* this.enter(0);
-    if (!(this.mode & WRITE)) throw sdError('EINVAL', 'not open for writing');
+    if (!this.#writable) throw sdError('EINVAL', 'not open for writing');
     yield* this.state.beginChange();
     yield* resizeContent(this.state.layout, this.entry, checkOffset(size));
     this.state.changes++;
@@ -134,7 +138,7 @@ export class File {
 
   /** Closes the file with no I/O. The volume's next change stores what is left. */
   detach(): void {
-    if (!this.closed && !this.state.closed) this.state.track(this.entry, -1);
+    if (!this.closed && !this.state.closed) this.state.track(this.entry, -1, this.#writable);
     this.closed = true;
   }
 
@@ -142,6 +146,8 @@ export class File {
   *close(): Operation {
     this.detach();
     if (this.state.inTransition) yield* this.state.flushPending();
+    // Others may keep the file open for long, and what was written has to be on the card now.
+    if (this.#writable) yield* this.state.commit(this.entry);
     yield* this.state.release(this.entry);
     this.state.report();
   }

@@ -16,7 +16,7 @@ function* checkRemovable(
   if (isDirectory(entry) !== asDirectory) throw pathError(asDirectory ? 'ENOTDIR' : 'EISDIR', path);
   if (entry.directory && asDirectory && (yield* nextChild(state, entry, 0)))
     throw pathError('ENOTEMPTY', path);
-  if (state.isOpen(entry) || !entry.directory) throw pathError('EBUSY', path);
+  if (!entry.directory) throw pathError('EBUSY', path);
 }
 
 export function* removeEntry(
@@ -26,6 +26,7 @@ export function* removeEntry(
   asDirectory: boolean,
 ): Operation {
   yield* checkRemovable(state, entry, path, asDirectory);
+  if (state.isOpen(entry)) throw pathError('EBUSY', path);
   yield* state.beginChange();
   state.changes++;
   state.pendingRemoval = { entry };
@@ -62,6 +63,7 @@ export function* moveEntry(state: VolumeState, source: LiveEntry, from: string, 
   if (target && isInside(source.directory, target)) throw pathError('ENOTEMPTY', from);
   if (target) yield* checkRemovable(state, target, place.path, isDirectory(source));
   else yield* layout.findRoom(place.directory, place.name);
+  if (target && !state.isReplaceable(target)) throw pathError('EBUSY', place.path);
   yield* state.beginChange();
   // The mark that a power cut left must not pass to the new name, which a repair would then remove.
   if (layout.unclean && hasMoveMark(layout, source)) {

@@ -10,6 +10,8 @@ export interface LiveEntry extends Entry {
   changed?: boolean;
   /** When it was last written, if its record does not say so yet. */
   writtenAt?: number;
+  /** Another file has taken its name. Its clusters stay for those that still read it. */
+  replaced?: boolean;
 }
 
 /** The last step of an unlink or a move. */
@@ -44,8 +46,8 @@ export class VolumeState {
   /** Something has been changed since the volume was mounted, or was last marked as closed. */
   modified = false;
   markedInUse = false;
-  /** Each live entry, with its count of open files. */
-  readonly #live = new Map<LiveEntry, number>();
+  /** Each live entry, with its count of open files, and of those that are open for writing. */
+  readonly #live = new Map<LiveEntry, { open: number; writing: number }>();
 
   constructor(layout: Layout, now: () => number) {
     this.layout = layout;
@@ -91,13 +93,19 @@ export class VolumeState {
     this.markedInUse = true;
   }
 
-  /** Keeps an entry live until `release` has stored it. Only `File` changes the count, with `opened`. */
-  track(entry: LiveEntry, opened = 0): void {
-    this.#live.set(entry, (this.#live.get(entry) ?? 0) + opened);
+  /** Keeps an entry live until `release` has stored it. Only `File` changes the counts, with `opened`. */
+  track(entry: LiveEntry, opened = 0, toWrite = false): void {
+    const { open, writing } = this.#live.get(entry) ?? { open: 0, writing: 0 };
+    this.#live.set(entry, { open: open + opened, writing: toWrite ? writing + opened : writing });
   }
 
   isOpen(entry: LiveEntry): boolean {
-    return !this.closed && (this.#live.get(entry) ?? 0) > 0;
+    return !this.closed && (this.#live.get(entry)?.open ?? 0) > 0;
+  }
+
+  /** A file can be replaced under its readers, as on Linux. What a writer went on to write would be lost. */
+  isReplaceable(entry: LiveEntry): boolean {
+    return !this.isOpen(entry) || (!isDirectory(entry) && this.#live.get(entry)?.writing === 0);
   }
 
   /** The one object that stands for an entry just read, so that all who use it see the same size and chain. */
@@ -151,19 +159,29 @@ export class VolumeState {
   /** Finishes with a live entry, unless it is still open. */
   *release(entry: LiveEntry): Operation {
     if (this.isOpen(entry) || !this.#live.has(entry)) return;
+    if (entry.replaced && this.#dropExtraName(entry)) entry.clusters = 0;
+    entry.replaced = false;
     yield* this.trim(entry);
     this.#live.delete(entry);
   }
 
   /** The entry is losing its name or its content. `flushPending` frees the clusters, once that is on the card. */
-  freeLater(entry: Entry): void {
-    const extra = this.extraNames.get(entry.first);
-    if (extra) {
-      this.extraNames.set(entry.first, extra - 1);
+  freeLater(entry: LiveEntry): void {
+    if (this.isOpen(entry)) {
+      // If it is half-moved, its readers stand for the name until they close.
+      Object.assign(entry, { directory: undefined, id: 0, changed: false, replaced: true });
       return;
     }
+    if (this.#dropExtraName(entry)) return;
     if (isDirectory(entry)) this.layout.search.forget(entry);
     this.track({ ...entry, directory: undefined, id: 0 });
+  }
+
+  /** Counts one name fewer, if another still leads to the entry's clusters, and says whether one does. */
+  #dropExtraName({ first }: Entry): boolean {
+    const extra = this.extraNames.get(first);
+    if (extra) this.extraNames.set(first, extra - 1);
+    return Boolean(extra);
   }
 
   /** Stores all that is pending, except for open files. */
@@ -209,7 +227,7 @@ export class VolumeState {
     const { layout } = this;
     if (!this.modified) return;
     yield* this.flushPending();
-    // A draft's clusters have no name yet, so the volume is not clean.
+    // The clusters of a draft or a replaced file have no name, so the volume is not clean.
     const open = [...this.#live.keys()];
     if (open.some((entry) => !entry.directory && entry !== layout.root)) return yield* this.sync();
     this.markedInUse = false;

@@ -1,22 +1,21 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import { hasCode, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { ARCHIVE, HIDDEN, isDirectory, READ_ONLY, SYSTEM } from '../layout/entry.ts';
-import { ACCESSED, type LabelStore, MODIFIED, type VolumeType } from '../layout/layout.ts';
+import { ARCHIVE, isDirectory, READ_ONLY } from '../layout/entry.ts';
+import type { LabelStore, VolumeType } from '../layout/layout.ts';
 import { readToEnd, writeContent } from './content.ts';
 import { copyContent } from './copy.ts';
 import { checkPlace, create, linkDraft, makeDirectory, startDraft } from './create.ts';
 import { describe, type EntryInfo } from './describe.ts';
 import { File } from './file.ts';
 import { APPEND, CREATE, READ, WRITE } from './flags.ts';
+import { setAttributeBits, setTimes } from './metadata.ts';
 import { moveEntry, removeEntry } from './move.ts';
 import { appendFile, openFile, truncateFile } from './open.ts';
 import { pathError } from './path-error.ts';
 import { lookUp, resolve, resolveNew } from './paths.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 import { type Listed, listTree, makeTree, readBatch, removeTree } from './tree.ts';
-
-const SETTABLE_ATTRIBUTES = READ_ONLY | HIDDEN | SYSTEM | ARCHIVE;
 
 /** Sizes as `statfs` gives them: `bsize` bytes a cluster, and counts of clusters. */
 export interface Space {
@@ -170,18 +169,12 @@ export class Volume {
   }
 
   *utimes(path: string, atimeMs: number, mtimeMs: number): Operation {
-    const entry = yield* this.#findToEdit(path);
-    entry.writtenAt = undefined;
-    this.state.layout.setTime(entry, ACCESSED, atimeMs);
-    this.state.layout.setTime(entry, MODIFIED, mtimeMs);
-    yield* this.state.commit(entry);
+    yield* setTimes(this.state, yield* this.#find(path, true), atimeMs, mtimeMs);
   }
 
   /** Sets and clears DOS attribute bits. */
   *setAttributes(path: string, set: number, clear: number): Operation {
-    const entry = yield* this.#findToEdit(path);
-    entry.attributes = (entry.attributes & ~(clear & SETTABLE_ATTRIBUTES)) | (set & SETTABLE_ATTRIBUTES);
-    yield* this.state.commit(entry);
+    yield* setAttributeBits(this.state, yield* this.#find(path, true), set, clear);
   }
 
   *setLabel(label: string): Operation {
@@ -223,15 +216,6 @@ export class Volume {
   *#findDirectory(path: string): Operation<LiveEntry> {
     const entry = yield* this.#find(path);
     if (!isDirectory(entry)) throw pathError('ENOTDIR', path);
-    return entry;
-  }
-
-  *#findToEdit(path: string): Operation<LiveEntry> {
-    const entry = yield* this.#find(path, true);
-    if (!entry.directory) throw sdError('EPERM', 'the root has no times or attributes');
-    yield* this.state.beginChange();
-    this.state.changes++;
-    entry.changed = true;
     return entry;
   }
 }

@@ -1,5 +1,5 @@
 // Takes the same steps on a volume and on node:fs, and fails at the first difference.
-import { fstatSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { fstatSync, mkdtempSync, readdirSync, rmSync, statSync, unlinkSync, writeSync } from 'node:fs';
 import * as hostFs from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -28,16 +28,37 @@ function statOf(path) {
   }
 }
 
-function isOpen(host, path) {
+function isOpen(host, path, test = () => true) {
   const ino = statOf(path)?.ino;
-  return host.handles.some((opened) => opened?.fd >= 0 && fstatSync(opened.fd).ino === ino);
+  return host.handles.some(
+    (opened) => opened?.fd >= 0 && fstatSync(opened.fd).ino === ino && test(opened.fd),
+  );
 }
 
-/** Whether the step, if nothing else is wrong with it, deletes or replaces an open file. */
-function hitsOpenFile(host, { kind, path, from, flag }) {
-  const removes = ['unlink', 'rmdir', 'rm', 'rename', 'copyFile'].includes(kind) || flag === 'w';
-  if (!removes || (from && statOf(host.at(from))?.ino === statOf(host.at(path))?.ino)) return false;
-  return isOpen(host, host.at(path));
+function isWritable(fd) {
+  try {
+    return writeSync(fd, Buffer.alloc(0)) === 0;
+  } catch {
+    return false;
+  }
+}
+
+const replacesContent = ({ kind, flag }) => kind === 'copyFile' || flag === 'w';
+const isOntoItself = (host, { path, from }) =>
+  from && statOf(host.at(from))?.ino === statOf(host.at(path))?.ino;
+
+/** Whether the step, if nothing else is wrong with it, deletes an open file or replaces one that is being written. */
+function hitsOpenFile(host, step) {
+  const path = host.at(step.path);
+  if (['unlink', 'rmdir', 'rm'].includes(step.kind)) return isOpen(host, path);
+  if (!(step.kind === 'rename' || replacesContent(step)) || isOntoItself(host, step)) return false;
+  return isOpen(host, path, (fd) => isWritable(fd) || fstatSync(fd).isDirectory());
+}
+
+/** A documented difference: Node rewrites a file under its readers, and we leave them the old one. */
+function detachReaders(host, step) {
+  if (!replacesContent(step) || isOntoItself(host, step) || !isOpen(host, host.at(step.path))) return;
+  unlinkSync(host.at(step.path));
 }
 
 /** A documented difference: we say what is wrong with the name before a final slash, and Linux goes by the call. */
@@ -85,6 +106,7 @@ export async function compareWithNode(steps, mount, overlaps, tally) {
       const when = `step ${index}, ${step.kind}`;
       if (busy && !got.code) throw new Error(`${when}: an open file was deleted or replaced`);
       if (!(busy && got.code === 'EBUSY')) {
+        if (!got.code) detachReaders(host, step);
         const expected = await outcome(host, step);
         if (!(expected.code && isFinalSlashFault(host, step, got))) same(got, expected, when);
       }

@@ -39,6 +39,7 @@ const handle = fc.nat(HANDLES - 1);
 const position = fc.option(size, { freq: 2 });
 const flags = weighted(
   [6, fc.constantFrom('w+', 'a+', 'r+', O_RDWR | O_CREAT)],
+  [2, fc.constant('r')],
   [3, fc.constantFrom('r', 'w', 'a', 'wx', 'ax+', 'as+', 'rs+')],
   [1, fc.constantFrom(O_RDONLY | O_CREAT, O_WRONLY, O_RDWR | O_TRUNC, O_RDWR | O_APPEND, O_RDWR | O_EXCL)],
 );

@@ -37,6 +37,20 @@ export const SCENARIOS = {
       ['close', '/b.log'],
     ],
   },
+  'files replaced under their readers': {
+    setup: [ballast(4), ['writeFile', '/status', 1500], ['writeFile', '/next', 700]],
+    steps: [
+      ['openReader', '/status', 'first'],
+      ['writeFile', '/status', 1100],
+      ['openReader', '/status', 'second'],
+      ['rename', '/next', '/status'],
+      ['closeReader', '/status', 'first'],
+      ['openReader', '/status', 'third'],
+      ['open', '/status', 'a'],
+      ['write', '/status', 900],
+      ['close', '/status'],
+    ],
+  },
   'changes in place': {
     setup: [ballast(4), ['writeFile', '/table.db', 4000], ['writeFile', '/old.txt', 1500]],
     steps: [

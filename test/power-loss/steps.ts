@@ -111,6 +111,14 @@ export const STEPS = {
       return settle(world, path);
     },
   },
+  openReader: {
+    run: ({ volume, files }, [path, name]) => files.set(name, volume.open(path)),
+    change: () => {},
+  },
+  closeReader: {
+    run: ({ files }, [, name]) => files.get(name).close(),
+    change: () => {},
+  },
   write: {
     run({ file }, [, size, position], seed) {
       file.write(patternBytes(size, seed), 0, size, position ?? file.stat().size);
