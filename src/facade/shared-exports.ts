@@ -36,4 +36,6 @@ export type {
 } from './calls/types.ts';
 export type { CardOptions, CardTimeouts, SdCardOptions } from './card/options.ts';
 export type { Dirent } from './directory/dirent.ts';
+export type { ReadStreamOptions, WriteStreamOptions } from './file/streams.ts';
 export type { MountOptions, RepairChoice } from './mount/options.ts';
+export { type NodeFs, nodeFs } from './node-fs/index.ts';

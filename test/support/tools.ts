@@ -20,6 +20,7 @@ const EVIDENCE = {
   'device-tree-compiler': 'fdtput',
   cpio: 'cpio',
   apt: 'apt-get',
+  git: 'git',
   socat: 'socat',
   flashrom: 'flashrom',
   'sigrok-cli': 'sigrok-cli',

@@ -1,15 +1,19 @@
-import type { ReadStream, WriteStream } from 'node:fs';
+import type { Interface } from 'node:readline';
 import type { BlockDevice } from '../../block/device.ts';
-import type { PathLike } from '../calls/types.ts';
 import { DirBase } from '../directory/dir-base.ts';
 import type { Dirent } from '../directory/dirent.ts';
 import { FileBase } from '../file/file-base.ts';
+import { lineReader, type ReadStreamOptions } from '../file/streams.ts';
 import type { Mount } from '../mount/mount.ts';
 import { VolumeBase } from '../volume/volume-base.ts';
-import { type ReadStreamOptions, readStream, type WriteStreamOptions, writeStream } from './streams.ts';
 
 /** An open file. */
 export class FileHandle extends FileBase<'async'> {
+  /** For `for await`. The file is closed at its end, unless `autoClose` is false. */
+  readLines(options?: ReadStreamOptions): Interface {
+    return lineReader(this.createReadStream(options));
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
@@ -40,15 +44,6 @@ export class Volume<Device extends BlockDevice = BlockDevice> extends VolumeBase
   /** @internal */
   constructor(mount: Mount<'async', Device>) {
     super(mount, { FileHandle, Dir });
-  }
-
-  createReadStream(path: PathLike, options?: ReadStreamOptions | BufferEncoding): ReadStream {
-    return readStream(this, path, options);
-  }
-
-  /** The data is on the card once the stream emits 'close', which `pipeline` waits for. */
-  createWriteStream(path: PathLike, options?: WriteStreamOptions | BufferEncoding): WriteStream {
-    return writeStream(this, path, options);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -2,11 +2,20 @@ import type { BlockDevice } from '../../block/device.ts';
 import { DirBase } from '../directory/dir-base.ts';
 import type { Dirent } from '../directory/dirent.ts';
 import { FileBase } from '../file/file-base.ts';
+import type { ReadStreamOptions } from '../file/streams.ts';
 import type { Mount } from '../mount/mount.ts';
 import { VolumeBase } from '../volume/volume-base.ts';
+import { linesOf } from './lines.ts';
 
 /** An open file. */
 export class FileHandle extends FileBase<'blocking'> {
+  /** The file is closed when the loop ends, unless `autoClose` is false. */
+  readLines(
+    options?: Pick<ReadStreamOptions, 'encoding' | 'start' | 'end' | 'autoClose'>,
+  ): IterableIterator<string> {
+    return linesOf(this, options);
+  }
+
   [Symbol.dispose](): void {
     this.close();
   }

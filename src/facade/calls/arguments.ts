@@ -33,6 +33,12 @@ export function toPosition(value: unknown): number | undefined {
   return position < 0 ? undefined : position;
 }
 
+/** Node writes at the file's own position when given anything else, and `write(text, 'utf8')` relies on it. */
+export function toWritePosition(value: unknown): number | undefined {
+  const isPosition = (typeof value === 'number' || typeof value === 'bigint') && !(value < 0);
+  return isPosition ? toPosition(value) : undefined;
+}
+
 /** A size for `truncate`, where a negative one counts as 0. */
 export function toLength(value: unknown = 0): number {
   return Math.max(0, toInteger('len', value, Number.MIN_SAFE_INTEGER));
@@ -97,6 +103,13 @@ export function decoded(bytes: Uint8Array, encoding: BufferEncoding | undefined)
 export function bytesOf(view: ArrayBufferView, offset: number, length: number): Uint8Array {
   if (view instanceof Uint8Array && length === view.length) return view;
   return new Uint8Array(view.buffer, view.byteOffset + offset, length);
+}
+
+export function toViews(buffers: unknown): Uint8Array[] {
+  if (Array.isArray(buffers) && buffers.every(ArrayBuffer.isView)) {
+    return buffers.map((view) => bytesOf(view, 0, view.byteLength));
+  }
+  throw wrongType('buffers', 'an array of Buffers, typed arrays or DataViews', buffers);
 }
 
 export function toContent(data: unknown, encoding: BufferEncoding | undefined, name = 'data'): Uint8Array {

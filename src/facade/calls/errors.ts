@@ -10,17 +10,24 @@ function errnoOf(code: string): number | undefined {
 }
 
 /** Gives an error the `syscall`, `path`, `dest` and `errno` of Node's. It is copied, since some are thrown twice. */
-export function callError(error: unknown, syscall: string, path: string, dest?: string): unknown {
+export function callError(error: unknown, syscall: string, path?: string, dest?: string): unknown {
   if (!(error instanceof Error) || error.name === 'AbortError') return error;
   const { code, message } = error as SdError;
   if (typeof code !== 'string') return error;
   const [what, ...advice] = message.split('; ');
-  const call = dest === undefined ? `${syscall} '${path}'` : `${syscall} '${path}' -> '${dest}'`;
+  const call =
+    syscall + (path === undefined ? '' : ` '${path}'`) + (dest === undefined ? '' : ` -> '${dest}'`);
   const isFromDevice = 'syscall' in error || !message.startsWith(`${code}: `);
   const cause = isFromDevice ? error : error.cause;
   const named = new Error([`${what}, ${call}`, ...advice].join('; '), cause === undefined ? {} : { cause });
   const errno = errnoOf(code);
-  return Object.assign(named, errno && { errno }, { code, syscall, path }, dest !== undefined && { dest });
+  return Object.assign(
+    named,
+    errno && { errno },
+    { code, syscall },
+    path !== undefined && { path },
+    dest !== undefined && { dest },
+  );
 }
 
 /** Marks the error of a call that may have changed the card. */

@@ -50,7 +50,7 @@ export abstract class EntryKind {
   }
 }
 
-class EntryStats extends EntryKind implements Stats {
+export class EntryStats extends EntryKind implements Stats {
   dev = 0;
   mode: number;
   nlink = 1;

@@ -1,6 +1,7 @@
-import type { BigIntStats, Stats } from 'node:fs';
+import type { BigIntStats, ReadStream, Stats, WriteStream } from 'node:fs';
 import type { Operation } from '../../io/operation.ts';
 import type { File } from '../../volume/file.ts';
+import { setAttributeBits, setTimes } from '../../volume/metadata.ts';
 import {
   checkNotAborted,
   decoded,
@@ -8,10 +9,16 @@ import {
   toEncoding,
   toInteger,
   toLength,
+  toMode,
   toOptions,
+  toPosition,
   toSignal,
   toTextOptions,
+  toTime,
+  toViews,
+  toWritePosition,
 } from '../calls/arguments.ts';
+import { readOnlyChange } from '../calls/attributes.ts';
 import { withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
 import { toStats } from '../calls/stats.ts';
@@ -20,6 +27,7 @@ import type {
   ReadFileOptions,
   ReadResult,
   StatOptions,
+  TimeLike,
   TransferOptions,
   WriteFileOptions,
   WriteResult,
@@ -27,6 +35,13 @@ import type {
 import { watchHandle } from '../mount/finalizers.ts';
 import type { Mount } from '../mount/mount.ts';
 import { OpenFile } from './open-file.ts';
+import {
+  type ReadStreamOptions,
+  readStream,
+  type StreamedFile,
+  type WriteStreamOptions,
+  writeStream,
+} from './streams.ts';
 import { writeToFile } from './write-file.ts';
 
 function* readRest(
@@ -36,6 +51,37 @@ function* readRest(
 ): Operation<Buffer | string> {
   checkNotAborted(signal);
   return decoded(yield* file.readFile(), encoding);
+}
+
+function* readInto<T>(
+  file: File,
+  buffers: T,
+  views: Uint8Array[],
+  at?: number,
+): Operation<{ bytesRead: number; buffers: T }> {
+  let bytesRead = 0;
+  for (const view of views) bytesRead += yield* file.read(view, at === undefined ? at : at + bytesRead);
+  return { bytesRead, buffers };
+}
+
+function* writeFrom<T>(
+  file: File,
+  buffers: T,
+  views: Uint8Array[],
+  at?: number,
+): Operation<{ bytesWritten: number; buffers: T }> {
+  return { bytesWritten: yield* file.write(Buffer.concat(views), at), buffers };
+}
+
+function* changeTimes(file: File, atimeMs: number, mtimeMs: number): Operation {
+  yield* file.enter(0);
+  yield* setTimes(file.state, file.entry, atimeMs, mtimeMs);
+}
+
+function* changeMode(file: File, mode: number): Operation {
+  const change = readOnlyChange(yield* file.stat(), mode);
+  file.state.checkWritable();
+  if (change) yield* setAttributeBits(file.state, file.entry, change.set, change.clear);
 }
 
 function* statFile(file: File, bigint: boolean): Operation<Stats | BigIntStats> {
@@ -89,6 +135,34 @@ export abstract class FileBase<F extends Facade> {
     return this.#open.write(data, offset, length, position);
   }
 
+  /** Fills the buffers one after another. */
+  readv<T extends readonly ArrayBufferView[]>(
+    buffers: T,
+    position?: number | bigint | null,
+  ): Returned<F, { bytesRead: number; buffers: T }> {
+    return this.#call('read', (file) => readInto(file, buffers, toViews(buffers), toPosition(position)));
+  }
+
+  /** Writes all of the buffers as one, or fails. */
+  writev<T extends readonly ArrayBufferView[]>(
+    buffers: T,
+    position?: number | bigint | null,
+  ): Returned<F, { bytesWritten: number; buffers: T }> {
+    return this.#call('write', (file) =>
+      writeFrom(file, buffers, toViews(buffers), toWritePosition(position)),
+    );
+  }
+
+  /** The stream closes the file at its end, unless `autoClose` is false. */
+  createReadStream(options?: ReadStreamOptions | BufferEncoding): ReadStream {
+    return readStream(this.#open.file.path, () => this as StreamedFile, options);
+  }
+
+  /** The stream closes the file at its end, unless `autoClose` is false. */
+  createWriteStream(options?: WriteStreamOptions | BufferEncoding): WriteStream {
+    return writeStream(this.#open.file.path, () => this as StreamedFile, options);
+  }
+
   /** Reads from the file's own position to its end. */
   readFile(options?: (ReadFileOptions & { encoding?: null }) | null): Returned<F, Buffer>;
   readFile(options: (ReadFileOptions & { encoding: BufferEncoding }) | BufferEncoding): Returned<F, string>;
@@ -120,6 +194,19 @@ export abstract class FileBase<F extends Facade> {
   /** Cuts the file, or lengthens it with zeros. Gives up what `preallocate` set aside. */
   truncate(len?: number): Returned<F, void> {
     return this.#call('ftruncate', (file) => file.truncate(toLength(len)));
+  }
+
+  /** Syncs the file too. */
+  utimes(atime: TimeLike, mtime: TimeLike): Returned<F, void> {
+    return this.#call('futime', (file) => {
+      const { now } = file.state;
+      return changeTimes(file, toTime('atime', atime, now), toTime('mtime', mtime, now));
+    });
+  }
+
+  /** Sets the read-only attribute unless `mode` lets the owner write. This handle can write as before. */
+  chmod(mode: string | number): Returned<F, void> {
+    return this.#call('fchmod', (file) => changeMode(file, toMode(mode)));
   }
 
   /** Sets space aside so that the file can grow to `size` bytes. Its size stays, and `close` frees the rest. */

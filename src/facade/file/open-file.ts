@@ -8,6 +8,7 @@ import {
   toInteger,
   toOptions,
   toPosition,
+  toWritePosition,
   wrongType,
 } from '../calls/arguments.ts';
 import { callError, withSyscall } from '../calls/errors.ts';
@@ -92,7 +93,7 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
       const isText = typeof buffer === 'string';
       if (!isText && isObject(offset)) ({ offset, length, position } = offset);
       const bytes = isText ? toContent(buffer, toEncoding(length)) : partOf(buffer, offset, length);
-      const at = toPosition(isText ? offset : position);
+      const at = toWritePosition(isText ? offset : position);
       if (this.mount.isIdle() && this.#fastPath.write(epoch, bytes, at)) {
         return runner.resolve({ bytesWritten: bytes.length, buffer });
       }

@@ -1,8 +1,8 @@
 // writeFile and appendFile, for a path or an open file, with data that is whole or comes in chunks.
-import { Readable } from 'node:stream';
+
 import type { Operation } from '../../io/operation.ts';
 import type { File } from '../../volume/file.ts';
-import { CREATE, EXCLUSIVE, TRUNCATE, WRITE } from '../../volume/flags.ts';
+import { APPEND, CREATE, EXCLUSIVE, TRUNCATE, WRITE } from '../../volume/flags.ts';
 import {
   checkNotAborted,
   toBoolean,
@@ -16,6 +16,7 @@ import {
 import { callError, withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
 import type { Mount } from '../mount/mount.ts';
+import { appendInBatch } from './append-batch.ts';
 import { toOpenMode } from './open-flags.ts';
 
 type Chunks = Partial<Iterable<unknown> & AsyncIterable<unknown>>;
@@ -28,6 +29,7 @@ interface Settings {
   flag: unknown;
 }
 
+const PLAIN_APPEND = WRITE | CREATE | APPEND;
 const REPLACE = WRITE | CREATE | TRUNCATE;
 /** The codes that Node's writeFile meets while writing. The others come from opening the file. */
 const WRITE_ERRORS = ['ENOSPC', 'EFBIG', 'EIO', 'EBADF'];
@@ -48,7 +50,7 @@ function toSource(mount: Mount, chunks: Chunks): Source {
   if (!start)
     throw wrongType('data', 'a string, bytes or a synchronous iterable in the blocking API', chunks);
   // A stream that fails while the file is being opened would end the process. Its iterator reports the error.
-  if (chunks instanceof Readable) chunks.on('error', () => {});
+  (chunks as Partial<NodeJS.EventEmitter>).on?.('error', () => {});
   return () => Reflect.apply(start, chunks, []);
 }
 
@@ -109,8 +111,7 @@ function* writePathBytes(
   checkNotAborted(settings.signal);
   try {
     if ((mode & REPLACE) !== REPLACE) yield* core.appendFile(path, bytes, mode);
-    else if (mode & EXCLUSIVE) yield* core.writeFile(path, bytes, true);
-    else yield* core.writeFile(path, bytes);
+    else yield* core.writeFile(path, bytes, (mode & EXCLUSIVE) !== 0);
   } catch (error) {
     throw callError(error, WRITE_ERRORS.includes((error as { code: string })?.code) ? 'write' : 'open', path);
   }
@@ -119,17 +120,26 @@ function* writePathBytes(
 export function writeToPath<F extends Facade>(
   mount: Mount<F>,
   volume: object,
-  [path, data, options]: unknown[],
+  [target, data, options]: unknown[],
   defaultFlag: 'w' | 'a',
 ): Returned<F, void> {
-  const start = (): Operation => {
+  try {
     const settings = toSettings(options);
     const mode = toOpenMode(settings.flag ?? defaultFlag);
-    return isIterable(data)
-      ? writePathChunks(mount, toPath(path), mode, toSource(mount, data), settings)
-      : writePathBytes(mount, toPath(path), mode, toContent(data, settings.encoding), settings);
-  };
-  return isIterable(data) ? mount.runInterleaved(volume, start) : mount.run(start);
+    const path = toPath(target);
+    if (isIterable(data)) {
+      return mount.runInterleaved(volume, () =>
+        writePathChunks(mount, path, mode, toSource(mount, data), settings),
+      );
+    }
+    const bytes = toContent(data, settings.encoding);
+    const write = (content: Uint8Array): Operation => writePathBytes(mount, path, mode, content, settings);
+    const canJoin = mount.runner.facade === 'async' && mode === PLAIN_APPEND && !settings.signal;
+    if (canJoin) return appendInBatch(mount as Mount<'async'>, path, bytes, write) as Returned<F, void>;
+    return mount.run(() => write(bytes));
+  } catch (error) {
+    return mount.runner.reject(error);
+  }
 }
 
 function* writeHandleChunks(mount: Mount, file: File, source: Source, settings: Settings): Operation {

@@ -55,6 +55,8 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   used = false;
   /** Counts the calls that might take clusters from a file, which is all but its reads, writes and syncs. */
   epoch = 0;
+  /** Counts all calls that have been queued. */
+  callCount = 0;
   /** Called when the device is released, whether or not the last sync succeeded. */
   onClosed: (() => void) | undefined;
   readonly #settings: Settings;
@@ -103,6 +105,7 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
 
   runTransfer<T>(start: () => Operation<T>): Returned<F, T> {
     this.used = true;
+    this.callCount++;
     return this.runner.run(() => this.#call(start()));
   }
 
@@ -173,7 +176,7 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   }
 }
 
-/** The mount behind each of the user's volumes, for the log, which repairs what it is given. */
+/** The mount behind each of the user's volumes, for `nodeFs` and the log. */
 export const mountsOfVolumes = new WeakMap<object, Mount>();
 
 export function* mountDevice<F extends Facade, Device extends BlockDevice>(

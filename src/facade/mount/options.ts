@@ -1,7 +1,7 @@
-import iconv from 'iconv-lite';
 import type { BlockDevice } from '../../block/device.ts';
 import { sdError } from '../../io/errors.ts';
 import { checkOptionNames, invalid } from '../../io/invalid.ts';
+import { lazy } from '../../io/lazy.ts';
 import type { MountSettings } from '../../volume/mount.ts';
 import { checkMethods } from '../card/options.ts';
 
@@ -84,7 +84,8 @@ export function checkVolumeChoice({
   codePage,
 }: Pick<MountOptions, 'partition' | 'codePage'>): void {
   checkInteger('partition', partition, 0);
-  if (codePage === undefined || (Number.isInteger(codePage) && iconv.encodingExists(`cp${codePage}`))) return;
+  if (codePage === undefined || (Number.isInteger(codePage) && lazy.iconv().encodingExists(`cp${codePage}`)))
+    return;
   throw invalid('codePage', 'the number of a code page, such as 437, 850 or 932', codePage);
 }
 

@@ -4,11 +4,11 @@ import { posix } from 'node:path';
 import { sdError } from '../../io/errors.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
 import { toBoolean, toInteger, toOptions, toPath, wrongType } from '../calls/arguments.ts';
+import { isWritableMode } from '../calls/attributes.ts';
 import { callError } from '../calls/errors.ts';
-import { isWritableMode } from './attributes.ts';
 
 export interface CopyCalls {
-  stat(path: string, options?: { throwIfNoEntry?: boolean }): Awaitable<Stats | undefined>;
+  lstat(path: string, options?: { throwIfNoEntry?: boolean }): Awaitable<Stats | undefined>;
   realpath(path: string): Awaitable<string>;
   readdir(path: string): Awaitable<string[]>;
   mkdir(path: string, options?: { recursive: true }): unknown;
@@ -51,7 +51,7 @@ function cpError(code: string, what: string, path: string, advice?: string): unk
 }
 
 function* statIfThere(volume: CopyCalls, path: string): Operation<Stats | undefined> {
-  return (yield volume.stat(path, { throwIfNoEntry: false })) as Stats | undefined;
+  return (yield volume.lstat(path, { throwIfNoEntry: false })) as Stats | undefined;
 }
 
 /** Compares stored names, since two spellings of a path may differ in case. */
@@ -102,7 +102,7 @@ export function* copyTree(volume: CopyCalls, from: unknown, to: unknown, options
   for (let pair = waiting.pop(); pair; pair = waiting.pop()) {
     const [src, dest] = pair;
     if (!(yield settings.filter(src, dest))) continue;
-    const source = (yield volume.stat(src)) as Stats;
+    const source = (yield volume.lstat(src)) as Stats;
     const target = yield* statIfThere(volume, dest);
     if (target) checkPair(src, source, dest, target);
     if (source.isDirectory() && pair === top) {

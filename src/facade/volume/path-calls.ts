@@ -16,12 +16,12 @@ import {
   toSignal,
   toTextOptions,
 } from '../calls/arguments.ts';
+import { fromAttributeBits, readOnlyChange } from '../calls/attributes.ts';
 import { callError, withSyscall } from '../calls/errors.ts';
 import { toStats, toStatsFs } from '../calls/stats.ts';
 import type { Attributes } from '../calls/types.ts';
 import { type NameEncoder, nameEncoder, toDirent } from '../directory/dirent.ts';
 import { toOpenMode } from '../file/open-flags.ts';
-import { fromAttributeBits, readOnlyChange } from './attributes.ts';
 
 const ENTRIES_PER_YIELD = 256;
 /** The codes that Node's readFile meets while reading. The others come from opening the file. */

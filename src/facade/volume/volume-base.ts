@@ -1,4 +1,4 @@
-import type { BigIntStats, BigIntStatsFs, Stats, StatsFs } from 'node:fs';
+import type { BigIntStats, BigIntStatsFs, ReadStream, Stats, StatsFs, WriteStream } from 'node:fs';
 import type { BlockDevice } from '../../block/device.ts';
 import type { Operation } from '../../io/operation.ts';
 import type { VolumeType } from '../../layout/layout.ts';
@@ -17,6 +17,7 @@ import {
   wrongType,
   wrongValue,
 } from '../calls/arguments.ts';
+import { toAttributeBits } from '../calls/attributes.ts';
 import { withSyscall } from '../calls/errors.ts';
 import type { Facade, Returned } from '../calls/runner.ts';
 import type {
@@ -38,10 +39,16 @@ import { type Dirent, nameEncoder } from '../directory/dirent.ts';
 import { Listing } from '../directory/listing.ts';
 import { FileBase } from '../file/file-base.ts';
 import { toOpenMode, wantsDirectory } from '../file/open-flags.ts';
+import {
+  type ReadStreamOptions,
+  readStream,
+  type StreamedFile,
+  type WriteStreamOptions,
+  writeStream,
+} from '../file/streams.ts';
 import { writeToPath } from '../file/write-file.ts';
 import { watchVolume } from '../mount/finalizers.ts';
 import { type Mount, mountsOfVolumes } from '../mount/mount.ts';
-import { toAttributeBits } from './attributes.ts';
 import { type CopyCalls, copyTree } from './copy-tree.ts';
 import * as calls from './path-calls.ts';
 
@@ -150,6 +157,15 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
     return writeToPath(this.#mount, this, [path, data, options], 'a');
   }
 
+  createReadStream(path: PathLike, options?: ReadStreamOptions | BufferEncoding): ReadStream {
+    return readStream(toPath(path), (flags) => this.open(path, flags) as StreamedFile, options);
+  }
+
+  /** The data is on the card once the stream emits 'close', which `pipeline` waits for. */
+  createWriteStream(path: PathLike, options?: WriteStreamOptions | BufferEncoding): WriteStream {
+    return writeStream(toPath(path), (flags) => this.open(path, flags) as StreamedFile, options);
+  }
+
   /** Lists a directory in the order of its entries, which is not sorted. */
   readdir(
     path: PathLike,
@@ -197,7 +213,7 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
     return this.#call('unlink', path, (at) => this.#core.unlink(at));
   }
 
-  /** Replaces what is at `newPath`, unless that is open. */
+  /** Replaces what is at `newPath`, unless that is open for writing. */
   rename(oldPath: PathLike, newPath: PathLike): Returned<F, void> {
     return this.#mount.run(() => {
       const from = toPath(oldPath, 'oldPath');

@@ -1,6 +1,6 @@
 import { ARCHIVE, HIDDEN, READ_ONLY, SYSTEM } from '../../layout/entry.ts';
-import { toBoolean, wrongType, wrongValue } from '../calls/arguments.ts';
-import type { Attributes } from '../calls/types.ts';
+import { toBoolean, wrongType, wrongValue } from './arguments.ts';
+import type { Attributes } from './types.ts';
 
 const BITS: Record<keyof Attributes, number> = {
   readOnly: READ_ONLY,
