@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Report, reportApi } from './api-report.ts';
-import { compile } from './compile.ts';
+import { writeDeclarations } from './compile.ts';
 import { ROOT } from './manifest.ts';
 
 /** Every type of the core has a method that returns one of these, and no public type does. */
@@ -13,7 +13,7 @@ function currentReports(): Report[] {
   mkdirSync(join(ROOT, 'dist'), { recursive: true });
   const outDir = mkdtempSync(join(ROOT, 'dist', 'api-'));
   try {
-    compile(outDir);
+    writeDeclarations(outDir);
     return reportApi(outDir);
   } finally {
     rmSync(outDir, { recursive: true, force: true });

@@ -1,10 +1,11 @@
 // The package is one CommonJS copy, which `import` reaches through thin wrappers. With two copies, a
 // program that mixed `import` and `require` would have two registries of mounted devices.
+
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { basename, dirname, join, resolve } from 'node:path';
 import ts from 'typescript';
-import { entryPoints, manifest, ROOT } from './manifest.ts';
+import { bundlerFiles, commonJsFiles } from './bundle.ts';
+import { entryPoints, ROOT } from './manifest.ts';
 
 /** Since TypeScript 6, a project sees Node's types only if something asks for them. */
 const NEEDS_NODE_TYPES = '/// <reference types="node" />\n';
@@ -14,17 +15,22 @@ function write(path: string, text: string): void {
   writeFileSync(path, text);
 }
 
+function markAsCommonJs(outDir: string): void {
+  write(join(outDir, 'package.json'), '{ "type": "commonjs" }\n');
+}
+
 function fail(diagnostics: readonly ts.Diagnostic[]): never {
   const host = { getCanonicalFileName: String, getCurrentDirectory: () => ROOT, getNewLine: () => '\n' };
   throw new Error(ts.formatDiagnostics(diagnostics, host));
 }
 
-/** The text of each file that the compiler emits, by its path. */
+/** The text of each declaration file, by its path. */
 function emit(outDir: string): Map<string, string> {
   const host = { ...ts.sys, onUnRecoverableConfigFileDiagnostic: (each: ts.Diagnostic) => fail([each]) };
   const config = ts.getParsedCommandLineOfConfigFile(join(ROOT, 'tsconfig.build.json'), { outDir }, host);
   if (!config || config.errors.length > 0) fail(config?.errors ?? []);
-  const program = ts.createProgram(config.fileNames, config.options);
+  const sources = entryPoints.map(({ stem }) => join(ROOT, `${stem}.ts`));
+  const program = ts.createProgram(sources, config.options);
   const files = new Map<string, string>();
   const { diagnostics } = program.emit(undefined, (path, text) => files.set(resolve(path), text));
   const errors = [...program.getOptionsDiagnostics(), ...program.getSyntacticDiagnostics(), ...diagnostics];
@@ -33,7 +39,9 @@ function emit(outDir: string): Map<string, string> {
 }
 
 /** Writes only the declaration files that the entry points lead to. */
-function writeDeclarations(outDir: string, files: Map<string, string>): void {
+export function writeDeclarations(outDir: string): void {
+  markAsCommonJs(outDir);
+  const files = emit(outDir);
   const entries = entryPoints.map(({ stem }) => join(outDir, `${stem}.d.ts`));
   const reached = new Set(entries);
   for (const path of reached) {
@@ -45,20 +53,12 @@ function writeDeclarations(outDir: string, files: Map<string, string>): void {
     });
     write(path, entries.includes(path) ? NEEDS_NODE_TYPES + text : text);
   }
+  for (const { stem } of entryPoints)
+    write(join(outDir, `${stem}.d.mts`), `export * from './${basename(stem)}.js';\n`);
 }
 
-function writeImportWrapper(outDir: string, stem: string): void {
-  const path = join(outDir, stem);
-  const names = Object.keys(createRequire(import.meta.url)(`${path}.js`)).sort();
-  write(`${path}.mjs`, `export { ${names.join(', ')} } from './${basename(stem)}.js';\n`);
-  write(`${path}.d.mts`, `export * from './${basename(stem)}.js';\n`);
-}
-
-/** Builds everything for Node into `outDir`, from which the project's node_modules must be in reach. */
-export function compile(outDir: string): void {
-  const files = emit(outDir);
-  write(join(outDir, 'package.json'), `${JSON.stringify({ type: 'commonjs', version: manifest.version })}\n`);
-  for (const [path, text] of files) if (/\.c?js$/.test(path)) write(path, text);
-  writeDeclarations(outDir, files);
-  for (const { stem } of entryPoints) writeImportWrapper(outDir, stem);
+export async function writeCode(outDir: string): Promise<void> {
+  markAsCommonJs(outDir);
+  for (const [path, text] of [...(await commonJsFiles()), ...(await bundlerFiles())])
+    write(join(outDir, path), text);
 }

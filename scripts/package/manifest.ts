@@ -8,7 +8,8 @@ export interface Manifest {
   name: string;
   version: string;
   bin: Record<string, string>;
-  exports: Record<string, string | { import: string; require: string }>;
+  exports: Record<string, string | { module?: string; import: string; require: string }>;
+  optionalDependencies: Record<string, string>;
 }
 
 export const manifest: Manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -20,11 +21,15 @@ export interface EntryPoint {
   stem: string;
 }
 
+const stemOf = (path: string): string => path.replace(/^(\.\/)?dist\/|\.js$/g, '');
+
+export const commandStems: string[] = Object.values(manifest.bin).map(stemOf);
+
 /** The modules that package.json exports. */
 export const entryPoints: EntryPoint[] = Object.entries(manifest.exports).flatMap(([subpath, files]) => {
   if (typeof files === 'string') return [];
   return {
     specifier: manifest.name + subpath.slice(1),
-    stem: files.require.replace(/^\.\/dist\/|\.js$/g, ''),
+    stem: stemOf(files.require),
   };
 });

@@ -39,7 +39,7 @@ export interface SimChip {
   readonly name: string;
   /** The modes that it works in. Default: all. */
   readonly modes?: readonly SpiMode[];
-  readonly maxHz?: number;
+  readonly maxHz?: number | undefined;
   select?(wire: SimWire): void;
   /** Takes `tx` and answers in `rx`, which comes filled with 0xFF. A frame may span several calls. */
   exchange(tx: Uint8Array, rx: Uint8Array, wire: SimWire): void;

@@ -2,10 +2,14 @@ const POLYNOMIAL = 0x1021;
 
 /** Entry `256 * n + byte` is the CRC of that byte followed by `n` zero bytes. */
 const TABLE = new Uint16Array(8 * 256);
-for (let entry = 0; entry < TABLE.length; entry++) {
-  let crc = entry < 256 ? entry << 8 : TABLE[entry - 256];
+for (let byte = 0; byte < 256; byte++) {
+  let crc = byte << 8;
   for (let bit = 0; bit < 8; bit++) crc = ((crc << 1) ^ (crc & 0x8000 ? POLYNOMIAL : 0)) & 0xffff;
-  TABLE[entry] = crc;
+  TABLE[byte] = crc;
+}
+for (let entry = 256; entry < TABLE.length; entry++) {
+  const shorter = TABLE[entry - 256];
+  TABLE[entry] = (shorter << 8) ^ TABLE[shorter >> 8];
 }
 
 /** CRC-16/XMODEM of `length` bytes. Takes eight at a time. */

@@ -1,2 +1,2 @@
-// CommonJS, so that it is found from the source and from the build alike. The build has a manifest of its own.
+// CommonJS, so that it is found from the source and from the build alike.
 module.exports = require('../../package.json').version;

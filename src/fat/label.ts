@@ -1,6 +1,6 @@
-import iconv from 'iconv-lite';
 import { readUint } from '../io/bytes.ts';
 import { sdError } from '../io/errors.ts';
+import { lazy } from '../io/lazy.ts';
 import type { Operation } from '../io/operation.ts';
 import { fromCodePage } from '../io/text.ts';
 import { type Entry, VOLUME_LABEL } from '../layout/entry.ts';
@@ -22,12 +22,13 @@ export function isValidLabel(label: string): boolean {
 /** The 11 bytes of a label, in upper case; for an empty one, the boot sector's "NO NAME". */
 export function encodeFatLabel(label: string, codePage = 437): Uint8Array {
   const text = label.trimEnd().toUpperCase() || NO_LABEL;
-  const bytes = iconv.encode(text, `cp${codePage}`);
+  const bytes = lazy.iconv().encode(text, `cp${codePage}`);
   const refuse = (why: string) => sdError('EINVAL', `the label ${JSON.stringify(label)} ${why}`);
   if (!isValidLabel(text)) {
     throw refuse('starts with a space, or holds a control character or one of "*+,./:;<=>?[\\]|');
   }
-  if (iconv.decode(bytes, `cp${codePage}`) !== text) throw refuse(`does not fit code page ${codePage}`);
+  if (lazy.iconv().decode(bytes, `cp${codePage}`) !== text)
+    throw refuse(`does not fit code page ${codePage}`);
   if (bytes.length > SHORT_NAME_LENGTH) throw refuse('is longer than 11 characters');
   const padded = new Uint8Array(SHORT_NAME_LENGTH).fill(0x20);
   padded.set(bytes);

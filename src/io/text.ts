@@ -1,4 +1,4 @@
-import iconv from 'iconv-lite';
+import { lazy } from './lazy.ts';
 
 const ASCII = /^[\0-\x7f]*$/;
 
@@ -32,5 +32,5 @@ export function foldCase(name: string): string {
 /** The text of a short name's bytes. */
 export function fromCodePage(bytes: number[], codePage: number): string {
   const text = String.fromCharCode(...bytes);
-  return ASCII.test(text) ? text : iconv.decode(Buffer.from(bytes), `cp${codePage}`);
+  return ASCII.test(text) ? text : lazy.iconv().decode(Buffer.from(bytes), `cp${codePage}`);
 }

@@ -1,5 +1,5 @@
-import { randomUUID } from 'node:crypto';
-import { createServer, type Server } from 'node:net';
+import type { Server } from 'node:net';
+import { lazy } from '../io/lazy.ts';
 
 /** Node 20 pads a socket's name to this length and later versions do not, so only a full name is the same to all. */
 const SOCKET_NAME_BYTES = 108;
@@ -13,7 +13,7 @@ const PADDING = '.';
  * On Windows a named pipe does the same.
  */
 export function bindName(name: string, padding: string = PADDING): Server | undefined {
-  const server = createServer((visitor) => visitor.destroy());
+  const server = lazy.net().createServer((visitor) => visitor.destroy());
   // The bind happens inside `listen`; only the event that reports its failure comes later.
   server.on('error', () => {});
   const path =
@@ -26,5 +26,5 @@ export function bindName(name: string, padding: string = PADDING): Server | unde
 
 /** Whether a free name can be bound here. Blocking code cannot wait for the errno of a failed `bindName`. */
 export function canBindNames(padding: string = PADDING): boolean {
-  return bindName(randomUUID(), padding)?.close() !== undefined;
+  return bindName(`probe/${process.pid}/${Math.random()}`, padding)?.close() !== undefined;
 }

@@ -1,6 +1,6 @@
-import iconv from 'iconv-lite';
 import { BLOCK_SIZE } from '../../block/device.ts';
 import { checkOptionNames, invalid } from '../../io/invalid.ts';
+import { lazy } from '../../io/lazy.ts';
 import type { VolumeType } from '../../layout/layout.ts';
 import { TYPES } from './plan.ts';
 
@@ -50,7 +50,7 @@ export function formatSettings(options: FormatOptions): FormatSettings {
   if (!(Number.isInteger(serial) && serial >= 0 && serial < SERIALS)) {
     throw invalid('serial', 'an integer from 0 to 0xffffffff', serial);
   }
-  if (!Number.isInteger(codePage) || !iconv.encodingExists(`cp${codePage}`)) {
+  if (!Number.isInteger(codePage) || !lazy.iconv().encodingExists(`cp${codePage}`)) {
     throw invalid('codePage', 'the number of a code page, such as 437, 850 or 932', codePage);
   }
   if (onProgress !== undefined && typeof onProgress !== 'function') {

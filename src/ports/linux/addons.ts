@@ -1,5 +1,5 @@
-import { isMainThread } from 'node:worker_threads';
 import { sdError } from '../../io/errors.ts';
+import { lazy } from '../../io/lazy.ts';
 import loaders from './require-addon.cts';
 
 // The parts of the addons that we call. Their own types are absent wherever they failed to install.
@@ -40,7 +40,7 @@ export function loadAddon<Name extends keyof Addons>(name: Name): Addons[Name] {
       "use a bridge with 'sdcard-fs/serial', or a simulated card from 'sdcard-fs/sim'",
     );
   }
-  if (name === 'onoff' && !isMainThread) {
+  if (name === 'onoff' && !lazy.workerThreads().isMainThread) {
     throw sdError(
       'ENOTSUP',
       'a GPIO chip select needs onoff, which crashes Node in a worker thread',

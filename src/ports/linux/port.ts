@@ -10,6 +10,7 @@ import { type Devices, kernelSelectedDevice, pinSelectedDevice, unwiredDevice } 
 import { deselectAtExit } from './exit.ts';
 import { locatePin, openPin } from './gpio.ts';
 import { openNode, readMaxTransfer, requireNode, type SpidevNode } from './spidev.ts';
+import { openSubstitute } from './substitute.ts';
 import type { CheckedWiring, ChipSelectFunction, GpioPin, NodeAddress } from './wiring.ts';
 
 /** What differs between an async port and a blocking one. */
@@ -85,6 +86,8 @@ class Resources {
 }
 
 export function* openPort(wiring: CheckedWiring, style: Style): Operation<SpiPort> {
+  const substitute = openSubstitute(wiring);
+  if (substitute) return substitute;
   loadAddon('spi-device');
   requireNode(wiring.spi);
   if (wiring.dummy) requireNode(wiring.dummy);
