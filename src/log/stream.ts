@@ -49,7 +49,7 @@ export class LogStream extends Writable {
     super();
     this.#settings = settings;
     this.#writer = new Writer(settings, this.#backlog, this.#notify);
-    const flushOrFail = (): void => void this.#flush().catch((error) => this.#giveUp(error));
+    const flushOrFail = (): void => void this.#flush().catch(() => this.#giveUp(this.#notStored('are lost')));
     this.#alarm = new Alarm(settings.clock, () => this.#storeAll(), flushOrFail);
     if (settings.records === 'lines') this.#splitLines();
     // The chunks of a file, a socket or a process end anywhere.
