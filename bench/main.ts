@@ -1,5 +1,5 @@
 // npm run bench                  the main table, in virtual time
-// npm run bench -- all           every table of docs/benchmarks.md; or name some: speed scale cpu limits
+// npm run bench -- all           every table of docs/benchmarks.md; or name some: speed scale cpu limits import
 // npm run bench -- speed chart   also redraws the chart
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -12,6 +12,7 @@ import { ASYNC, BLOCKING, fatFs, POLLING, withCallCost } from './contestants.ts'
 import { loadFatFs } from './fatfs.ts';
 import { measureCpu } from './host-cpu.ts';
 import { Image } from './image.ts';
+import { importCpu } from './import-cpu.ts';
 import {
   eventLoopHolds,
   fragmentedSpeeds,
@@ -143,7 +144,7 @@ async function limits(): Promise<string> {
   ].join('\n\n');
 }
 
-const sections = Object.entries({ speed, scale, cpu, limits });
+const sections = Object.entries({ speed, scale, cpu, limits, import: importCpu });
 const names = ['all', 'chart', ...sections.map(([name]) => name)];
 const unknown = wanted.find((name) => !names.includes(name));
 if (unknown) throw new Error(`"${unknown}" is none of ${names.join(', ')}`);

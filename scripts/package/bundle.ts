@@ -7,19 +7,35 @@ import { commandStems, entryPoints, manifest, ROOT } from './manifest.ts';
 /** The text of each file, by its path within `dist`. */
 type Files = Map<string, string>;
 
+const LINUX = join(ROOT, 'src/ports/linux/index.ts');
+const MOUNT = join(ROOT, 'src/facade/mount/mount.ts');
+const CHECK = join(ROOT, 'src/maintenance/check/index.ts');
+
+function editSources(edit: (text: string, path: string) => string): Plugin {
+  return {
+    name: 'edit sources',
+    setup(builder) {
+      builder.onLoad({ filter: /\.ts$/ }, ({ path }) => ({
+        loader: 'ts',
+        contents: edit(readFileSync(path, 'utf8'), path),
+      }));
+    },
+  };
+}
+
 /** esbuild renames classes whose names collide. Its own cure, `keepNames`, would slow every closure down. */
-const keepClassNames: Plugin = {
-  name: 'keep class names',
-  setup(builder) {
-    builder.onLoad({ filter: /\.ts$/ }, ({ path }) => ({
-      loader: 'ts',
-      contents: readFileSync(path, 'utf8').replace(
-        /^export class (\w+)[\s\S]*?\{$/gm,
-        "$& static name = '$1';",
-      ),
-    }));
-  },
-};
+function keepClassNames(text: string): string {
+  return text.replace(/^export class (\w+)[\s\S]*?\{$/gm, "$& static name = '$1';");
+}
+
+/**
+ * The check is a quarter of the code, and a mount needs it only to repair. So there it is loaded by its first call.
+ * `import` makes esbuild split it off, and `toCommonJs` turns that into a `require`.
+ */
+function deferCheck(text: string): string {
+  const deferred = `const checkDevice = (...args) => __now(import(${JSON.stringify(CHECK)})).checkDevice(...args);`;
+  return text.replace(/^import .*\bcheckDevice\b.*$/m, deferred);
+}
 
 async function bundle(options: BuildOptions): Promise<{ files: Files; metafile: Metafile }> {
   const { outputFiles = [], metafile } = await build({
@@ -33,7 +49,7 @@ async function bundle(options: BuildOptions): Promise<{ files: Files; metafile: 
     target: 'node20.0',
     // Paths appear in comments, and must not depend on where node_modules really is.
     preserveSymlinks: true,
-    plugins: [keepClassNames],
+    plugins: [editSources(keepClassNames)],
     metafile: true,
     write: false,
     ...options,
@@ -57,7 +73,7 @@ function withoutDynamicImports(code: string, specifier = /[^"]+/.source): string
  * up and to use. Chunks have no cycles and export no variable that changes, so plain values will do.
  */
 function toCommonJs(path: string, module: string): string {
-  const code = withoutDynamicImports(module)
+  const code = withoutDynamicImports(module.replace(/__now\(import\((".*?")\)\)/g, 'require($1)'))
     .replace(
       /^import (\{[^}]*\}) from (".*");$/gm,
       (_, names, from) => `const ${names.replaceAll(' as ', ': ')} = require(${from});`,
@@ -73,28 +89,28 @@ function toCommonJs(path: string, module: string): string {
   return code.replace(/^(#!.*\n)?/, '$&"use strict";\n');
 }
 
-/** What Node loads. An entry point is a list of names and no more, since `import` scans it, slowly, for them. */
+/** What Node loads. */
 export async function commonJsFiles(): Promise<Files> {
-  const bodyOf = (stem: string): string => `chunks/${stem.replaceAll('/', '-')}`;
+  const stems = [...entryPoints.map(({ stem }) => stem), ...commandStems];
+  const roots = [CHECK, ...stems.map((stem) => join(ROOT, `${stem}.ts`))];
+  const edit = (text: string, path: string): string => {
+    // A chunk holds what the same roots lead to. If all lead to the Linux port, a Pi loads its driver from one file.
+    const shared = roots.includes(path) && path !== LINUX ? `\nimport ${JSON.stringify(LINUX)};` : '';
+    return keepClassNames(path === MOUNT ? deferCheck(text) : text) + shared;
+  };
   const { files, metafile } = await bundle({
-    entryPoints: [
-      ...entryPoints.map(({ stem }) => ({ in: `${stem}.ts`, out: bodyOf(stem) })),
-      ...commandStems.map((stem) => ({ in: `${stem}.ts`, out: stem })),
-    ],
+    entryPoints: stems.map((stem) => ({ in: `${stem}.ts`, out: stem })),
     packages: 'external',
+    plugins: [editSources(edit)],
   });
   for (const [path, text] of files) files.set(path, toCommonJs(path, text));
   for (const { stem } of entryPoints) {
-    const names = metafile.outputs[`${bodyOf(stem)}.js`].exports;
-    const lines = [
-      `const body = require('${posix.relative(posix.dirname(stem), bodyOf(stem))}.js');`,
-      "Object.defineProperty(exports, '__esModule', { value: true });",
-      ...names.map((name) => `exports.${name} = body.${name};`),
-    ];
-    files.set(`${stem}.js`, `${lines.join('\n')}\n`);
+    const names = metafile.outputs[`${stem}.js`].exports;
+    const lead = names.length > 0 ? `export { ${names.join(', ')} } from` : 'import';
+    files.set(`${stem}.mjs`, `${lead} './${posix.basename(stem)}.js';\n`);
     files.set(
-      `${stem}.mjs`,
-      `${names.length > 0 ? `export { ${names.join(', ')} } from` : 'import'} './${posix.basename(stem)}.js';\n`,
+      `${stem}.js`,
+      `${files.get(`${stem}.js`)}Object.defineProperty(module.exports, '__esModule', { value: true });\n`,
     );
   }
   return files;

@@ -1,6 +1,6 @@
 // The built package under its users' tools: a bundler, a preload, test runners and a strict compiler.
 import { spawnSync } from 'node:child_process';
-import { cpSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { build } from 'esbuild';
@@ -94,7 +94,10 @@ it('loads little for sdcard-fs/linux', () => {
   writeFileSync(join(project, 'load.cjs'), script);
   const { builtIn, files } = JSON.parse(node(['load.cjs']).stdout);
   expect(files.filter((path) => !path.includes('sdcard-fs/dist/'))).toEqual([]);
-  expect(files.length).toBeLessThanOrEqual(12);
+  expect(files.length).toBeLessThanOrEqual(2);
+  expect(files.filter((path) => readFileSync(path, 'utf8').includes('// src/maintenance/check/'))).toEqual(
+    [],
+  );
   expect(builtIn.filter((name) => /crypto|stream|worker|\bnet\b|readline|child_process/.test(name))).toEqual(
     [],
   );
