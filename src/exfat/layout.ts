@@ -6,7 +6,7 @@ import { blankEntry, DIRECTORY, type Entry, SLOT_SIZE } from '../layout/entry.ts
 import { Layout, type LayoutOptions, type TimeField, UNKNOWN } from '../layout/layout.ts';
 import { checkName, trimName } from '../layout/names.ts';
 import { AllocationTable } from '../layout/table.ts';
-import { clearCluster, ExfatAllocator } from './allocate.ts';
+import { clearCluster, ExfatAllocator, linkRun } from './allocate.ts';
 import { BITS_PER_BLOCK, Bitmap } from './bitmap.ts';
 import {
   AT_PERCENT_IN_USE,
@@ -136,6 +136,14 @@ export class ExfatLayout extends Layout implements SetSource {
 
   grow(entry: Entry, clusters: number): Operation {
     return this.#allocator.grow(entry, clusters);
+  }
+
+  override *linkReservation(entry: Entry): Operation<boolean> {
+    if (!entry.contiguous || entry.clusters <= this.clustersFor(entry.size)) return false;
+    yield* linkRun(this, { first: entry.first, count: entry.clusters });
+    this.chains.forget(entry);
+    entry.contiguous = false;
+    return true;
   }
 
   growDirectory(directory: Entry): Operation {

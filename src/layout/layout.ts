@@ -2,6 +2,7 @@ import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
 import { type SdError, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import { ready } from '../io/ready.ts';
 import { foldCase } from '../io/text.ts';
 import { Chains } from './chains.ts';
 import { type Entry, SLOTS_PER_BLOCK } from './entry.ts';
@@ -144,6 +145,13 @@ export abstract class Layout {
 
   /** Lengthens the chain to `clusters`. On ENOSPC the entry owns what it got; `shrink` gives that back. */
   abstract grow(entry: Entry, clusters: number): Operation;
+  /**
+   * Makes the table show that the clusters past a file's size are its own, so that a repair can free them
+   * after a power cut. Returns true if that changes the entry.
+   */
+  linkReservation(_entry: Entry): Operation<boolean> {
+    return ready(false);
+  }
   /** Adds an empty cluster to a directory, and flushes. */
   abstract growDirectory(directory: Entry): Operation;
   /** Frees all but `clusters`. The stored entry no longer needs the rest. A broken chain is freed as far as it goes. */

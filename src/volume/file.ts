@@ -125,6 +125,10 @@ export class File {
     const layout = this.state.layout;
     yield* this.enter(WRITE);
     yield* reserve(layout, this.entry, checkOffset(size));
+    if ((yield* layout.linkReservation(this.entry)) && this.entry.size > 0) {
+      this.entry.changed = true;
+      yield* this.state.commit(this.entry);
+    }
     yield* layout.cache.flush();
     // Maps the chain now, so that later writes need not even read the table.
     if (size) yield* layout.locate(this.entry, Math.ceil(size / BLOCK_SIZE) - 1, 1);

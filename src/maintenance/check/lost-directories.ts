@@ -1,10 +1,11 @@
 // Finds directories among lost clusters, so that their files come back with their names and sizes.
 import { BLOCK_SIZE } from '../../block/device.ts';
 import type { Operation } from '../../io/operation.ts';
-import { DIRECTORY, type Entry } from '../../layout/entry.ts';
+import { DIRECTORY, type Entry, isDirectory } from '../../layout/entry.ts';
 import { ClusterSet } from './cluster-set.ts';
 import { hasEndMark, judgeCluster } from './directory-blocks.ts';
 import type { Pass } from './job.ts';
+import { LINKS_PER_PAUSE } from './trace-chain.ts';
 
 export interface LostDirectory {
   entry: Entry;
@@ -82,9 +83,7 @@ class DirectoryFinder {
     const { entry, clusters } = yield* this.#measure(first);
     const live: Entry[] = [];
     const stale: Entry[] = [];
-    let child = yield* inspector.readEntry(entry, 0);
-    for (; child; child = yield* inspector.readEntry(entry, child.end)) {
-      if (child.internal) continue;
+    for (const child of yield* this.#list(entry)) {
       const isEmpty = !child.first && !child.size;
       (isEmpty || (this.#lost.has(child.first) && !clusters.has(child.first)) ? live : stale).push(child);
     }
@@ -93,20 +92,36 @@ class DirectoryFinder {
       live.some((each) => each.first) ||
       (yield* inspector.startsDirectory(first));
     if (live.length === 0 || live.length < stale.length || !isProven) return undefined;
-    for (const each of live) yield* this.#noteListed(each);
+    for (const each of live) {
+      const own = yield* this.#noteListed(each);
+      if (own === 0 || !isDirectory(each)) continue;
+      for (const child of yield* this.#list({ ...each, clusters: own })) live.push(child);
+    }
     for (const cluster of clusters) if (cluster !== first) this.#later.add(cluster);
     return { entry, last: [...clusters].at(-1) as number, stale };
   }
 
-  *#noteListed(child: Entry): Operation {
+  *#list(directory: Entry): Operation<Entry[]> {
+    const { inspector } = this.#pass;
+    const children: Entry[] = [];
+    let child = yield* inspector.readEntry(directory, 0);
+    for (; child; child = yield* inspector.readEntry(directory, child.end)) {
+      if (!child.internal) children.push(child);
+    }
+    return children;
+  }
+
+  /** Returns how many of the entry's clusters are lost, and listed by nothing else. */
+  *#noteListed(child: Entry): Operation<number> {
     const { table } = this.#pass.inspector.layout;
-    let cluster = child.first;
-    for (let count = 0; count < child.clusters && this.#lost.has(cluster); count++) {
-      if (this.#listed.has(cluster)) return;
-      if (count % 256 === 255) yield;
+    let count = 0;
+    for (let cluster = child.first; count < child.clusters; count++) {
+      if (!this.#lost.has(cluster) || this.#listed.has(cluster)) break;
+      if (count % LINKS_PER_PAUSE === 0) yield;
       this.#listed.add(cluster);
       cluster = child.contiguous ? cluster + 1 : yield* table.link(cluster);
     }
+    return count;
   }
 }
 
