@@ -161,6 +161,60 @@ const DAMAGE = {
     path: '/DIR/SUB',
     patch: (fat) => fat.cluster(fat.first('SUB')).copyWithin(32, 64, 96).fill(0, 64),
   },
+  'a ".." entry after a file': {
+    kind: 'dot-entry',
+    path: '/DIR/SUB',
+    patch: (fat) => fat.cluster(fat.first('SUB')).copyWithin(96, 32, 64).copyWithin(32, 64, 128).fill(0, 96),
+  },
+  'dot entries with long names': {
+    kind: 'dot-entry',
+    path: '/DIR/SUB',
+    patch(fat) {
+      const slots = fat
+        .cluster(fat.first('SUB'))
+        .copyWithin(128, 64, 96)
+        .copyWithin(96, 32, 64)
+        .copyWithin(32, 0, 32);
+      for (const [at, name, checksum] of [
+        [0, '.', 0x77],
+        [64, '..', 0xc2],
+      ]) {
+        slots.fill(0, at, at + 32).write(name, at + 1, 'utf16le');
+        slots.set([0x0f, 0, checksum], at + 11);
+        slots[at] = 0x41;
+      }
+    },
+  },
+  'a deleted empty file that owned clusters': {
+    kind: 'lost-clusters',
+    patch: (fat) => fat.slot('B.BIN').fill(0xe5, 0, 1).writeUInt32LE(0, 28),
+    costs: ['/B.BIN'],
+    recovered: FILES['/B.BIN'],
+  },
+  'a last cluster that is marked bad': {
+    kind: 'broken-chain',
+    path: '/A.BIN',
+    patch: (fat) => fat.setLink(fat.first('A.BIN') + 9, fat.end - 8),
+  },
+  'a directory that runs into another': {
+    kind: 'broken-chain',
+    path: '/DIR',
+    patch: (fat) => fat.setLink(fat.first('DIR'), fat.first('SUB')),
+  },
+  'a file that is marked as a directory': {
+    kind: 'broken-chain',
+    path: '/B.BIN',
+    patch: (fat) => fat.slot('B.BIN').fill(0x10, 11, 12),
+    costs: ['/B.BIN'],
+    recovered: FILES['/B.BIN'],
+  },
+  'each FAT damaged in another file': {
+    kind: 'fat-copies',
+    patch(fat) {
+      fat.setLink(fat.first('A.BIN') + 1, 0, [0]);
+      fat.setLink(fat.first('B.BIN') + 1, 0, [1]);
+    },
+  },
   'a short name with a forbidden character': {
     kind: 'bad-name',
     patch: (fat) => fat.slot('B.BIN').write('*', 1),

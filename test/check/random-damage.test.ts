@@ -1,9 +1,9 @@
 // MUTATIONS=2000 tries that many cards of each type, and FIRST_MUTATION=n starts at a seed that failed.
 import { closeSync, ftruncateSync, openSync, writeSync } from 'node:fs';
-import { check } from 'sdcard-fs/blocking';
 import { expect, it } from 'vitest';
 import { TYPES } from '../power-loss/test-card.ts';
 import { blankImage, fsckFindings } from '../support/images.ts';
+import { readableFiles, repairWithoutLoss } from '../support/readable.ts';
 import { describeWith } from '../support/tools.ts';
 import { Mutation } from '../volumes/mutation/mutate.ts';
 import { makeSpecimen, START } from '../volumes/mutation/specimen.ts';
@@ -14,6 +14,9 @@ const BEYOND_REPAIR = /sizes look wrong|but its partition or image has|bitmap is
 /** fsck.fat 4.2 refuses any such label, also one that mlabel has written. This matches no further complaint. */
 const NOT_ASCII_LABEL =
   /^.*\nVolume label '.*\P{ASCII}.*' stored in root directory is not valid.\n.*\n\nLeaving/u;
+/** fsck.fat wants the boot sector's copy of the label to be true, which Windows never sees to. */
+const BOOT_LABEL =
+  /^.*\n(Volume label .* and different|Label in boot sector is .*)\.\n.*\n(.*uninitialized.*\n)?\nLeaving/;
 /** "Unknown" is a legal count. fsck.fat remarks on it, and exits with 0. */
 const UNKNOWN_COUNT = /^.*\nFree cluster summary uninitialized .*\n.* clusters\n$/;
 
@@ -29,10 +32,11 @@ function fsckOfPartition(type, card, blockCount, path) {
 
 describeWith(['dosfstools', 'exfatprogs', 'mtools', 'fdisk'], 'a card damaged at random', () => {
   it.each(TYPES)(
-    'passes fsck whenever check calls it sound or mended: %s',
+    'loses nothing in a repair, and passes fsck whenever check calls it sound or mended: %s',
     async (type) => {
       const specimen = await makeSpecimen(type);
       const path = blankImage(0);
+      const truth = readableFiles(specimen.cards[0].card);
       const disagreements = [];
       let mended = 0;
       for (let seed = FIRST; seed < FIRST + COUNT; seed++) {
@@ -44,15 +48,17 @@ describeWith(['dosfstools', 'exfatprogs', 'mtools', 'fdisk'], 'a card damaged at
         if (tableChanged || isOld || isLater) continue;
         let problems;
         try {
-          ({ problems } = check(card, { repair: true }));
+          ({ problems } = repairWithoutLoss(card, {}, truth));
         } catch (error) {
-          if (error.code !== 'EMEDIUMTYPE' && error.code !== 'EUCLEAN') throw error;
+          if (error.code !== 'EMEDIUMTYPE' && error.code !== 'EUCLEAN')
+            disagreements.push(`seed ${seed}: ${error.message} (${steps.join('; ')})`);
           continue;
         }
         const left = problems.filter(({ repaired }) => !repaired);
         if (left.some(({ message }) => BEYOND_REPAIR.test(message))) continue;
         const complaint = left[0]?.message ?? fsckOfPartition(type, card, specimen.blockCount, path);
         if (NOT_ASCII_LABEL.test(complaint) || UNKNOWN_COUNT.test(complaint)) continue;
+        if (problems.length === 0 && BOOT_LABEL.test(complaint)) continue;
         if (complaint)
           disagreements.push(
             `seed ${seed}: ${complaint.replace(/\s+/g, ' ').slice(0, 250)} (${steps.join('; ')})`,

@@ -1,6 +1,7 @@
 import { check } from 'sdcard-fs/blocking';
 import { expect, it } from 'vitest';
 import { patternBytes } from '../support/images.ts';
+import { readableFiles, repairWithoutLoss } from '../support/readable.ts';
 import { describeWith } from '../support/tools.ts';
 import { DAMAGE, flip, LEFT, PLAIN, sampleImage, sizes } from './damage.ts';
 import { codeOf, ourTree, SET, seal, theirTree } from './image.ts';
@@ -145,6 +146,7 @@ describeWith(['exfatprogs'], 'a damaged exFAT volume in use', () => {
   ];
 
   it(`ends in a result or a coded error, and can be repaired, after each of ${SEEDS} mutations`, async () => {
+    const truth = readableFiles((await sampleImage()).device);
     for (let seed = 1; seed <= SEEDS; seed++) {
       const image = await sampleImage();
       const sets = ['plain', 'dir', 'inner', 'empty', 'left'].map((name) => image.set(name));
@@ -179,7 +181,7 @@ describeWith(['exfatprogs'], 'a damaged exFAT volume in use', () => {
       };
       expect(CODES, `seed ${seed}`).toContain(codeOf(() => used.ours(attempt)));
 
-      const { problems } = check(image.device, { repair: true });
+      const { problems } = repairWithoutLoss(image.device, {}, truth);
       if (!sound) expect(problems, `seed ${seed}`).not.toEqual([]);
       expect(
         problems.filter(({ repaired }) => !repaired),

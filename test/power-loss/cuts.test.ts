@@ -1,9 +1,12 @@
 import { expect, it } from 'vitest';
+import { TEARS } from '../../sim/store/torn.ts';
 import { describeWith, scratchDirectory } from '../support/tools.ts';
-import { at, judgeCut, judgeCutsInRepair } from './judge.ts';
+import { at, judgeCut, judgeCutsInRepair, judgeTornCut } from './judge.ts';
 import { recordCuts } from './record.ts';
 import { SCENARIOS } from './scenarios.ts';
 import { TestCard, TYPES } from './test-card.ts';
+
+const TORN_ONE_IN = 7;
 
 for (const type of TYPES) {
   describeWith([type === 'exfat' ? 'exfatprogs' : 'dosfstools'], `a power cut on ${type}`, () => {
@@ -20,6 +23,7 @@ for (const type of TYPES) {
           const mix = [cut.step[0], ...new Set(judgeCut(card, cut).map(({ kind }) => kind))].join();
           if (!repairsCut.has(mix)) judgeCutsInRepair(card, cut.device(), cut.worlds);
           repairsCut.add(mix);
+          if (cut.count % TORN_ONE_IN === 0) judgeTornCut(card, cut, TEARS[cut.count % TEARS.length]);
         });
       }
     });

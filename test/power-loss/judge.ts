@@ -1,7 +1,9 @@
 // The power-loss promise, as checks on the state that a cut leaves.
 import assert from 'node:assert/strict';
 import { check, mount } from 'sdcard-fs/blocking';
+import { tornBlock } from '../../sim/store/torn.ts';
 import { patternBytes } from '../support/images.ts';
+import { readableFiles, repairWithoutLoss } from '../support/readable.ts';
 import { CLOCK } from './record.ts';
 import { assertInSomeWorld, isWithin, snapshot, worldOf } from './world.ts';
 
@@ -23,7 +25,7 @@ export function look(device) {
 
 /** Repairs the device. Then fsck must find nothing, and the files must be those of one of the worlds. */
 export function judgeRepair(card, device, worlds, when) {
-  const { problems } = check(device, { repair: true });
+  const { problems } = repairWithoutLoss(device);
   assert.deepEqual(
     problems.filter((problem) => !problem.repaired),
     [],
@@ -104,6 +106,19 @@ export function judgeCut(card, cut) {
   const problems = judgeRepair(card, cut.device(), cut.worlds, 'after repair');
   assertHarmless(problems, 'after the cut');
   return problems;
+}
+
+/** A cut that tears the block in flight breaks the promises, but the repair must not add to the harm. */
+export function judgeTornCut(card, cut, tear) {
+  const { block, bytes, device } = cut.inFlight();
+  // FAT12 and FAT16 keep no copy of the boot sector.
+  if (block === 0 && ['fat12', 'fat16'].includes(card.type)) return;
+  const truth = readableFiles(cut.device());
+  const old = Buffer.alloc(512);
+  device.read(block, old);
+  const torn = device.with([{ block, bytes: Buffer.from(tornBlock(tear, old, bytes)) }]);
+  const { problems } = repairWithoutLoss(torn, {}, truth);
+  if (problems.every(({ repaired }) => repaired)) assert.equal(card.fsck(torn), '', 'fsck complains');
 }
 
 /** Cuts the repair of `damaged` after each of its writes. Returns how many those are. */

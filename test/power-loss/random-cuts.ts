@@ -1,5 +1,6 @@
 import { mount } from 'sdcard-fs/blocking';
-import { at, judgeCut, judgeCutsInRepair } from './judge.ts';
+import { TEARS } from '../../sim/store/torn.ts';
+import { at, judgeCut, judgeCutsInRepair, judgeTornCut } from './judge.ts';
 import { randomSource, randomWorkload } from './random-workload.ts';
 import { recordCuts } from './record.ts';
 
@@ -20,6 +21,8 @@ export function judgeRandomCut(card, seed, cut, counts) {
     judgeCut(card, cut);
     counts.cuts++;
     if (!random(CUT_IN_REPAIR_ONE_IN)) counts.inRepair += judgeCutsInRepair(card, cut.device(), cut.worlds);
+    const tear = TEARS[cut.count % (2 * TEARS.length)];
+    if (tear) at(`torn into ${tear}`, () => judgeTornCut(card, cut, tear));
     if (random(REORDERED_ONE_IN) || cut.closed || cut.count === 1) return;
     const reordered = cut.reordered(() => random(2));
     at('with buffered writes lost', () =>

@@ -37,6 +37,7 @@ export function recordCuts(
         step,
         worlds: walker.during,
         device: () => start.with(log.slice(0, count)),
+        inFlight: () => ({ ...log[count - 1], device: start.with(log.slice(0, count - 1)) }),
         /** What a device that buffers writes may hold: any of those since its last sync. */
         reordered: (keep) => start.with(log.slice(0, count).filter((write) => write.epoch < epoch || keep())),
       });

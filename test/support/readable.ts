@@ -61,14 +61,17 @@ function commonStart(bytes, other) {
   return end < 0 ? bytes : bytes.subarray(0, end - (end % 512));
 }
 
-/** Of a file that breaks off, the part counts that agrees with `truth`, the files before the damage. */
+/** Of a file that is in `truth`, as it was before the damage, the part counts that still agrees with it. */
 export function assertNothingLost(before, after, problems, truth = new Map()) {
   const renames = problems.some(({ kind }) => RENAMING.includes(kind));
   for (const [path, { bytes, whole }] of before) {
-    const owed = whole ? bytes : commonStart(bytes, truth.get(path)?.bytes ?? []);
-    if (!whole && owed.length === 0) continue;
+    const owed = truth.has(path) ? commonStart(bytes, truth.get(path).bytes) : bytes;
+    // The damage made up this path, out of junk or as a second way to a file.
+    const isMadeUp = truth.size > 0 && !truth.has(path);
+    if (owed.length === 0 ? !whole || bytes.length > 0 || isMadeUp : !whole && !truth.has(path)) continue;
     const holds = (file) => file?.bytes.subarray(0, owed.length).equals(owed);
-    const kept = holds(after.get(path)) || (renames && (!owed.length || [...after.values()].some(holds)));
+    const mayMove = renames || isMadeUp;
+    const kept = holds(after.get(path)) || (mayMove && (!owed.length || [...after.values()].some(holds)));
     assert.ok(kept, `the repair lost ${JSON.stringify(path)}, of which ${owed.length} bytes could be read`);
   }
 }

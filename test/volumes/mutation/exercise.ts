@@ -1,5 +1,6 @@
 // Does to a damaged card all that a user might, and throws if anything but a result or a coded error comes of it.
 import { check, listPartitions, mount } from 'sdcard-fs/blocking';
+import { assertNothingLost, readableFiles } from '../../support/readable.ts';
 import { FILES, START } from './specimen.ts';
 
 const CODES = new Set(
@@ -102,8 +103,13 @@ export function exercise({ card, tableChanged, specimen }, cacheBlocks) {
   session(used, {}, changeAll, readAll, removeAll);
   attempt(() => check(used, { repair: true }));
 
-  const mended = watched(card.clone(), faults, partitions);
-  if (attempt(() => check(mended, { repair: true }))?.problems.every((problem) => problem.repaired)) {
+  const repaired = card.clone();
+  const mended = watched(repaired, faults, partitions);
+  const before = readableFiles(card);
+  const result = attempt(() => check(mended, { repair: true }));
+  specimen.files ??= readableFiles(specimen.cards[0].card);
+  assertNothingLost(before, readableFiles(repaired), result?.problems ?? [], specimen.files);
+  if (result?.problems.every((problem) => problem.repaired)) {
     outcomes.add('repaired');
     const volume = mount(mended, { readOnly: true });
     for (const path of volume.readdir('/', { recursive: true })) {
