@@ -1,5 +1,6 @@
 import { check } from 'sdcard-fs/blocking';
 import { expect, it } from 'vitest';
+import { at } from '../power-loss/judge.ts';
 import { patternBytes } from '../support/images.ts';
 import { readableFiles, repairWithoutLoss } from '../support/readable.ts';
 import { describeWith } from '../support/tools.ts';
@@ -181,7 +182,7 @@ describeWith(['exfatprogs'], 'a damaged exFAT volume in use', () => {
       };
       expect(CODES, `seed ${seed}`).toContain(codeOf(() => used.ours(attempt)));
 
-      const { problems } = repairWithoutLoss(image.device, {}, truth);
+      const { problems } = at(`seed ${seed}`, () => repairWithoutLoss(image.device, {}, truth));
       if (!sound) expect(problems, `seed ${seed}`).not.toEqual([]);
       expect(
         problems.filter(({ repaired }) => !repaired),
