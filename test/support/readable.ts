@@ -72,7 +72,7 @@ export function assertNothingLost(before, after, problems, truth = new Map()) {
     const holds = (file) => file?.bytes.subarray(0, owed.length).equals(owed);
     const mayMove = renames || isMadeUp;
     const kept = holds(after.get(path)) || (mayMove && (!owed.length || [...after.values()].some(holds)));
-    assert.ok(kept, `the repair lost ${JSON.stringify(path)}, of which ${owed.length} bytes could be read, and said: ${problems.slice(0, 4).map(({ path = "", message }) => `${path} ${message}`)}`);
+    assert.ok(kept, `the repair lost ${JSON.stringify(path)}, of which ${owed.length} bytes could be read`);
   }
 }
 

@@ -174,7 +174,9 @@ export function* judgeSet(
   const repaired = { ...entry };
   const doubtful = !checksumHolds(entry.record) && !isHalfUpdated(layout, entry);
   if (doubtful) undoDamage(layout, repaired);
-  if (repaired.contiguous && (doubtful || kind === 'size-mismatch')) {
+  const runsPastEnd = entry.first + layout.clustersFor(entry.size) > layout.table.limit;
+  const hasAbsurdSize = kind === 'size-mismatch' && (runsPastEnd || isDirectory(entry));
+  if (repaired.contiguous && (doubtful || hasAbsurdSize)) {
     yield* limitToAllocated(layout, repaired, bitmapUsable);
     if (isDirectory(repaired) && repaired.size !== entry.size) yield* limitToEndMark(layout, repaired);
   }
