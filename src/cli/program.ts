@@ -1,5 +1,6 @@
 // The command's grammar.
 import { Command, Option } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
 import { backup } from './commands/backup.ts';
 import { bench } from './commands/bench.ts';
 import { cat, tail } from './commands/cat.ts';
@@ -18,7 +19,6 @@ import { undo } from './commands/undo.ts';
 import { amount, byteCount, oneOf, wholeNumber } from './option-values.ts';
 import { type CommonFlags, DEFAULT_WAIT_SECONDS, type Session } from './session.ts';
 import { TARGET_FLAGS, TARGET_VARIABLE, type TargetFlags } from './target/parse.ts';
-import version from './version.cts';
 
 /** What the arguments ask for. */
 export interface Request {
@@ -48,7 +48,7 @@ function addCommonOptions(program: Command): void {
       `for another writer of an image (default: ${DEFAULT_WAIT_SECONDS})`,
       wholeNumber,
     )
-    .version(version as string);
+    .version(manifest.version);
 }
 
 type Run = (work: Request['work']) => void;

@@ -1,2 +1,0 @@
-// CommonJS, so that it is found from the source and from the build alike.
-module.exports = require('../../package.json').version;
