@@ -1,36 +1,65 @@
-import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { link } from './link.ts';
+import { readFile } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { build, type Plugin, transform } from 'esbuild';
+import { type CompressOptions, minify } from 'terser';
+import { FIXED_NAMES } from './names.ts';
 
-const HERE = new URL('./', import.meta.url);
-const CACHE = new URL('../../node_modules/.cache/sdcard-fs/', HERE);
+export const SOURCE = new URL('../../src/espruino/', import.meta.url);
 
-/** Turns a linked ES module into an Espruino one. Fails if the result is too large or would meet a trap. */
-export async function compile(linked: string): Promise<string> {
-  // Loading Babel takes longer than the rest of a cached build.
-  const { lower } = await import('./lower.ts');
-  const { prune } = await import('./prune.ts');
-  const { inline } = await import('./inline.ts');
-  const { minify } = await import('./minify.ts');
-  const { findFaults } = await import('./check.ts');
-  const code = await minify(inline(prune(lower(linked))));
-  const faults = findFaults(code);
-  if (faults.length > 0) throw new Error(`The bundle is not fit for Espruino:\n${faults.join('\n')}`);
-  return code;
+/** platform.ts only declares the interpreter's globals, so importing from it is dropped. */
+const interpreterGlobals: Plugin = {
+  name: 'interpreter-globals',
+  setup(hooks) {
+    hooks.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+      const source = await readFile(path, 'utf8');
+      return { contents: source.replace(/^import .*\/platform\.ts';$/m, ''), loader: 'ts' };
+    });
+  },
+};
+
+// Constants are written into the code, since each would take variables. No other code may move: terser assumes
+// hoisting, and an order of evaluation, that Espruino lacks, and a nested expression takes more stack.
+const REWRITES: CompressOptions = {
+  defaults: false,
+  booleans: true,
+  comparisons: true,
+  dead_code: true,
+  evaluate: true,
+  join_vars: true,
+  side_effects: true,
+  unused: true,
+  toplevel: true,
+  passes: 2,
+};
+
+/** Replaces each top-level constant that is a literal, and is named in capitals, by its value. */
+async function inlineConstants(code: string): Promise<string> {
+  const define: Record<string, string> = {};
+  const rest = code.replace(/^var ([A-Z][A-Z\d_]+) = (-?[\d.e]+|"[^"\\]*");$/gm, (_, name, value) => {
+    define[name] = value;
+    return '';
+  });
+  return (await transform(rest, { define })).code;
 }
 
-/** The text of dist/espruino/sdcard-fs.js. It is built again only if the source, the build or a tool changed. */
+/** The text of dist/espruino/sdcard-fs.js. */
 export async function buildBundle(): Promise<string> {
-  const linked = await link();
-  const hash = createHash('sha256').update(linked);
-  const inputs = readdirSync(HERE).filter((name) => name.endsWith('.ts'));
-  for (const name of [...inputs, '../../package-lock.json']) hash.update(readFileSync(new URL(name, HERE)));
-  const cached = new URL(`${hash.digest('hex')}.js`, CACHE);
-  if (!existsSync(cached)) {
-    const draft = new URL(`${process.pid}.tmp`, CACHE);
-    mkdirSync(CACHE, { recursive: true });
-    writeFileSync(draft, await compile(linked));
-    renameSync(draft, cached);
-  }
-  return readFileSync(cached, 'utf8');
+  const { outputFiles } = await build({
+    entryPoints: [fileURLToPath(new URL('index.ts', SOURCE))],
+    bundle: true,
+    write: false,
+    // Espruino gets the exports of the `cjs` and `iife` formats wrong.
+    format: 'esm',
+    plugins: [interpreterGlobals],
+    logLevel: 'silent',
+  });
+  const linked = outputFiles[0].text.replace(/^export \{\s*(\w+)\s*\};$/m, 'exports.$1 = $1;');
+  // Short names save variables too: one of up to four characters takes one, and a longer name two or more.
+  const { code } = await minify(await inlineConstants(linked), {
+    ecma: 2015,
+    compress: REWRITES,
+    mangle: { toplevel: true, reserved: ['of'], properties: { builtins: true, reserved: [...FIXED_NAMES] } },
+    format: { ascii_only: true },
+  });
+  return code as string;
 }

@@ -3,10 +3,11 @@ const API = {
   module: 'connect',
   options: 'sck miso mosi maxHz crc restore',
   hardware: 'setup send write mode baud',
-  interpreter: 'toUint8Array',
+  interpreter:
+    'toUint8Array toFlatString toArrayBuffer sum mapInPlace getAddressOf nativeCall pipe memory stackEndAddress',
   volume:
     'type unclean open readFile writeFile appendFile readdir mkdir rmdir unlink rename stat statfs sync close',
-  file: 'read write stat truncate preallocate sync close',
+  file: 'read write pipe stat truncate preallocate sync close',
   results: 'bytesRead bytesWritten buffer bsize blocks bfree bavail',
   stats: 'size dir attributes mtimeMs isFile isDirectory',
   errors: 'code path',
@@ -16,7 +17,7 @@ const API = {
 export const INHERITED_BY_ALL = ['on', 'emit', 'clone', 'removeListener', 'removeAllListeners'];
 
 const TypedArray = Object.getPrototypeOf(Uint8Array);
-const BUILT_INS = [Object, Function, Array, String, Number, Date, Error, Math, JSON, TypedArray];
+const BUILT_INS = [Object, Function, Array, String, Number, Date, Error, Math, JSON, RegExp, TypedArray];
 
 export const FIXED_NAMES: ReadonlySet<string> = new Set([
   ...Object.values(API).flatMap((names) => names.split(' ')),

@@ -4,7 +4,10 @@ import { INHERITED_BY_ALL } from './names.ts';
 
 type Trap = (path: NodePath) => unknown;
 
-const GLOBALS = 'undefined exports Date Error JSON Math Object String Uint8Array E getTime'.split(' ');
+const GLOBALS =
+  'undefined exports Date Error JSON Math Object String Uint8Array Uint16Array Uint32Array Infinity E process getTime setTimeout'.split(
+    ' ',
+  );
 const ABSENT_STATICS = /^(Math\.(imul|clz32|trunc|log2)|Uint8Array\.from|Object\.(freeze|is)|Date\.UTC)$/;
 const ABSENT_METHODS = /^(copyWithin|flat|at|trimEnd|codePointAt|localeCompare|normalize|finally)$/;
 const ABSENT_FROM_ARRAYS = /^(lastIndexOf|keys|entries)$/;
@@ -100,7 +103,8 @@ const SILENT: Record<string, Trap> = {
     if (t.isStringLiteral(wanted)) return wanted.value.length > 1;
     return t.isTemplateLiteral(wanted) || t.isBinaryExpression(wanted, { operator: '+' });
   },
-  'much of RegExp never matches': ({ node }) => t.isRegExpLiteral(node),
+  'much of RegExp never matches': ({ node }) =>
+    t.isRegExpLiteral(node) && /[?{]/.test(node.pattern.replace(/\\.|\[(\\.|[^\]])*\]/g, '')),
   'arguments.length counts declared parameters': ({ node }) => dotted(node) === 'arguments.length',
   'for..in lists methods': ({ node }) => t.isForInStatement(node),
   'defineProperty ignores attributes': ({ node }) => dotted(node).startsWith('Object.definePropert'),

@@ -12,7 +12,7 @@ describeOnBoards('connect', (start) => {
     expect(() => connect('maxHz: 4')).toThrow('EINVAL: maxHz');
     expect(() => connect('maxHz: NaN')).toThrow('EINVAL: maxHz');
     expect(() => connect('restore: 1')).toThrow('EINVAL: restore');
-    expect(() => connect('crc: true')).toThrow('EINVAL: crc');
+    expect(() => connect('crc: 1')).toThrow('EINVAL: crc');
     expect(() => connect('crc: () => 0')).toThrow('EINVAL: crc');
     expect(wires.calls).toEqual({ setup: 0, send: 0 });
   });
@@ -80,7 +80,7 @@ describeOnBoards('a volume', (start) => {
       'file.write("x", -1)',
       'file.write("x", "1")',
       'file.read(bytes, 0, 5, 0)',
-      'file.read(4)',
+      'file.read(-4)',
       'file.truncate(1.5)',
     ]) {
       expect([call, codeOf(() => run(call))]).toEqual([call, 'EINVAL']);

@@ -1,0 +1,17 @@
+import type { SdError } from './api.d.ts';
+
+export function fail(code: string, what: string, path?: string): never {
+  const error = new Error(code + ': ' + what) as SdError;
+  error.code = code;
+  if (path !== undefined) error.path = path;
+  throw error;
+}
+
+/** Fails because `path` cannot be used as asked. */
+export function refuse(code: string, path: string): never {
+  fail(code, path, path);
+}
+
+export function damaged(what: string): never {
+  fail('EUCLEAN', 'damaged volume: ' + what);
+}

@@ -1,0 +1,24 @@
+// What the driver uses of the interpreter. The build leaves these names as globals.
+
+type Bytes = number | string | Uint8Array;
+
+export declare const E: {
+  toUint8Array(...parts: Bytes[]): Uint8Array;
+  /** The low byte of each element. A whole Uint8Array shares its memory with the string. */
+  toString(elements: Uint8Array | Uint16Array): string;
+  /** A copy that lies in one piece, or undefined if there is no room for one. */
+  toFlatString(bytes: Uint8Array): string | undefined;
+  toArrayBuffer(text: string): ArrayBuffer;
+  sum(elements: Uint8Array | Uint16Array | string): number;
+  /** Sets each `to[i]` to `map[from[i]]`, or to 0 where the map has no such element. */
+  mapInPlace(from: Uint16Array, to: Uint8Array, map: number[]): void;
+  /** 0 unless the data lies in one piece. */
+  getAddressOf(data: Uint8Array | string | undefined, flat: true): number;
+  nativeCall(offset: number, signature: string, code: string): (address: number, length: number) => number;
+  pipe(source: object, destination: object, options?: object): void;
+};
+
+export declare const process: { memory(collectGarbage: false): { stackEndAddress?: number } };
+
+/** In seconds. */
+export declare function getTime(): number;

@@ -1,0 +1,163 @@
+// The driver is flat functions over two objects, since a call costs time and stack and `this` costs space.
+// Each public method makes its own volume the current one, so a program can have several cards.
+import type { Callback, Crc16, Pin, Spi, SpiSetup, WriteResult } from './api.d.ts';
+
+export interface Card {
+  spi: Spi;
+  chipSelect: Pin;
+  /** `setup` forgets whatever it is not given again. */
+  pins: SpiSetup;
+  restore?: SpiSetup;
+  hz: number;
+  /** The rate that the bus is set to, or 0 if its settings are not the card's. */
+  busHz?: number;
+  crc?: Crc16;
+  /** The card would not turn its CRC on, so it may send none. */
+  crcRefused?: boolean;
+  blockCount: number;
+  /** Addresses for each block: 512 on a card that counts in bytes. */
+  addressUnit: number;
+  /** The card stopped answering. That is for good, since it could be another card by now. */
+  lost?: boolean;
+  /** Why the present attempt has failed. */
+  fault?: string;
+  /** Failed attempts since the last that succeeded, and the clock at the first of them. */
+  failures: number;
+  hzBeforeFailures?: number;
+  /** Rises with each failure, and falls slowly with each success. */
+  strikes: number;
+  /** Multi-block writes that have failed in a row. */
+  streamFailures: number;
+  /** While the card is left to program a block alone: the time by which it must have finished. */
+  busyUntil?: number;
+}
+
+/** A block in the cache. */
+export interface Page {
+  block: number;
+  /** Unset until the block has been read. */
+  bytes?: Uint8Array;
+  /** For a block of FAT16's or FAT32's table: the same bytes, as links. */
+  links?: Uint16Array | Uint32Array;
+  /** For a changed block of the table: how many more copies it goes to after the next. */
+  mirrors?: number;
+  /** For file data: whose it is, and the position at which it starts. */
+  owner?: Entry;
+  start?: number;
+}
+
+/** A file or a directory. All who use one share the object, and so see the same size and chain. */
+export interface Entry {
+  /** Its short slot. `updateRecord` brings that up to date. */
+  record: Uint16Array;
+  attributes: number;
+  first: number;
+  size: number;
+  /** How many clusters it owns. A directory counts as having the most that it could. */
+  clusters: number;
+  /** The place of its short slot on the card, in slots. It is 0 for content with no name. */
+  id: number;
+  name?: string;
+  parent?: Entry;
+  /** Its first and last slot in `parent`. */
+  firstSlot?: number;
+  slot?: number;
+  /** A path that is known to lead to it. */
+  path?: string;
+  /** The cluster that was last looked up, or 0, and its index in the chain. */
+  cursor?: number;
+  cursorIndex?: number;
+  handles?: number;
+  /** When it was last changed, if its slot does not say so yet. */
+  changedAt?: number;
+}
+
+/** Part of a chain that nothing refers to any more. */
+export interface Orphan {
+  first: number;
+  clusters: number;
+  /** The end of the part that stays, to which a damaged chain could loop back. */
+  kept: number;
+}
+
+export interface Handle {
+  entry: Entry;
+  mode: number;
+  position: number;
+}
+
+/** A write, or with no `bytes` a sync, that has a callback. */
+export interface Job {
+  handle: Handle;
+  callback: Callback<WriteResult>;
+  /** What is still to write. */
+  bytes?: Uint8Array;
+  position?: number;
+  result?: WriteResult;
+}
+
+/** A mounted volume. Blocks are numbered from the start of the card. */
+export interface Fat {
+  card: Card;
+  bootBlock: number;
+  /** The boot sector's byte whose lowest bit says "in use"; 0 if it is too old to have one. */
+  flagsOffset: number;
+  /** Where FSInfo is, if there is one. */
+  infoBlock?: number;
+  /** The table in use, its length, and how many copies follow it. */
+  tableBlock: number;
+  tableBlocks: number;
+  mirrors: number;
+  /** Bits for each link: 12, 16 or 32. */
+  bits: number;
+  /** The link that ends a chain, and the mask of a link's bits. The seven values below it end a chain too. */
+  endMark: number;
+  /** A group is the `1 << groupShift` links that can be searched at once: a block of them, or one on FAT12. */
+  groupShift: number;
+  /** FAT12 and FAT16 have a root directory of a fixed size, just before the data. */
+  rootBlocks: number;
+  dataBlock: number;
+  clusterBlocks: number;
+  lastCluster: number;
+  root: Entry;
+  readOnlyBecause?: string;
+
+  /** The latest block of each kind. */
+  pages: Page[];
+  /** Changed blocks, in the order in which they must reach the card. */
+  queue: Page[];
+  /** The last of those. Only it can take more changes without upsetting that order. */
+  newest?: Page;
+
+  freeCount: number;
+  /** Where the search for a free cluster goes on, and how many groups in a row it has found full. */
+  searchFrom: number;
+  fullGroups: number;
+  /** FSInfo is out of date. */
+  summaryChanged?: boolean;
+  orphans: Orphan[];
+
+  /** Open files, files with changes still to store, and the last few that were used. */
+  entries: Entry[];
+  /** This program has set the "in use" mark. */
+  inUse?: boolean;
+  /** Above 0 if the volume may need a check: it was found in use, or a change stopped half way. */
+  suspect: number;
+  /** Once a suspect volume has been searched: the first clusters of what may have two names. */
+  halfMoved?: number[];
+  closed?: boolean;
+
+  jobs: Job[];
+  /** A timer is set for the jobs. */
+  timer?: unknown;
+  /** True during a step of a job, which must not wait for the card. */
+  inBackground?: boolean;
+}
+
+export let card: Card;
+export let fat: Fat;
+
+export function makeCurrent(volume: Fat): void {
+  fat = volume;
+  card = volume.card;
+}
