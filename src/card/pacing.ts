@@ -9,7 +9,9 @@ const SHARED_TRANSFER_MS = 1.32;
 /** Guesses at a card's gaps stop here, so that one slow block cannot make the next transfer long. */
 const LONGEST_LATENCY = 1536;
 const LONGEST_GAP = 16;
-/** A busy window is cut back to what this many writes in a row have needed. */
+/** About what a call to the port costs: 50 µs at 25 MHz. */
+const CALL_BYTES = 160;
+/** A busy window is fitted to this many writes at a time. */
 const TRIM_EVERY = 16;
 
 /**
@@ -49,33 +51,57 @@ export class Pacing {
 /** The bytes to clock after a write, so that the end of the busy signal comes in the same transfer. */
 export class BusyWindow {
   length = BUSY_WINDOW;
-  /** The longest window needed since the last trim, and the writes left until the next. */
-  #peak = 0;
-  #untilTrim = TRIM_EVERY;
+  /** The windows that writes have needed since the last trim. Stalls are left out. */
+  readonly #needs = new Int32Array(TRIM_EVERY);
+  #noted = 0;
+  #trimAt = TRIM_EVERY;
   /** The window that the last write would have needed, if it outlasted its own. */
   #missed = 0;
 
   /** The card was ready within the window, after `needed` bytes. */
   noteHit(needed: number): void {
     this.#missed = 0;
-    this.#peak = Math.max(this.#peak, needed, BUSY_WINDOW);
-    if (--this.#untilTrim > 0) return;
-    this.length = this.#peak;
-    this.#peak = 0;
-    this.#untilTrim = TRIM_EVERY;
+    this.#note(Math.max(needed, BUSY_WINDOW));
   }
 
   /** The card outlasted a window of `tried` bytes, by the time of `beyond` more. */
   noteMiss(tried: number, beyond: number): void {
     if (tried < this.length) return;
-    this.length = this.#peak = tried + 1 + (tried >> 4);
-    // One slow write is jitter or a stall. Two in a row are the card's pace, which the next one measures.
     if (this.#missed) {
+      // One slow write is jitter or a stall. Two in a row are the card's pace, which the next one measures.
       this.length = Math.min(tried + beyond, this.#missed);
-      this.#untilTrim = 1;
+      this.#noted = 0;
+      this.#trimAt = 1;
+    } else if (beyond < 2 * CALL_BYTES) {
+      // It was ready at the first poll, so a little more might have done.
+      this.length = tried + 1 + (tried >> 4);
+      this.#note(this.length);
     }
     this.#missed = tried + beyond;
   }
+
+  #note(needed: number): void {
+    this.#needs[this.#noted++] = needed;
+    if (this.#noted < this.#trimAt) return;
+    this.length = cheapestWindow(this.#needs, this.#noted);
+    this.#noted = 0;
+    this.#trimAt = TRIM_EVERY;
+  }
+}
+
+/** A long window wastes its tail on each quick write, and a short one costs each slow write another call. */
+function cheapestWindow(needs: Int32Array, count: number): number {
+  let best = 0;
+  let leastWaste = Number.POSITIVE_INFINITY;
+  for (let candidate = 0; candidate < count; candidate++) {
+    const length = needs[candidate];
+    let waste = 0;
+    for (let i = 0; i < count; i++) waste += needs[i] <= length ? length - needs[i] : CALL_BYTES;
+    if (waste >= leastWaste) continue;
+    leastWaste = waste;
+    best = length;
+  }
+  return best;
 }
 
 export function bytesIn(ms: number, hz: number): number {

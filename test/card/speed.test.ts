@@ -43,4 +43,23 @@ describe.each(FACADES)('%s, on the reference profile', (_, api) => {
     const uneven = await cost(rig, () => card.write(0, data));
     expect(uneven.ms - steady.ms).toBeLessThan(16 * 1.2);
   });
+
+  it.each([
+    [8, 0.3, 900],
+    [8, 1, 1760],
+    [16, 0.3, 710],
+    [16, 1, 1140],
+  ])('writes within 5%% of the floor when every %ith block takes %f ms', async (every, ms, calls) => {
+    const rig = socket(api);
+    const card = await rig.open();
+    const data = blocks(512);
+    const floor = (await cost(rig, () => card.write(0, data))).ms + (512 / every) * ms;
+    // Slow writes first, so that the driver has a long window to unlearn.
+    rig.sim.quirks = { writeStall: { every: 1, ms } };
+    await card.write(0, data);
+    rig.sim.quirks = { writeStall: { every, ms } };
+    const paged = await cost(rig, () => card.write(0, data));
+    expect(paged.ms / floor).toBeLessThan(1.05);
+    expect(paged.calls).toBeLessThanOrEqual(calls);
+  });
 });
