@@ -53,7 +53,7 @@ export class Listener {
     this.upset = false;
     const name = commandName(state, this.#frame[0] & 63);
     const intact = this.#frame[5] === closingByte(this.#frame, 5);
-    if (!this.#awake(name, intact) || !this.#free(name) || this.#overlooks(name)) return;
+    if (!this.#awake(name, intact) || !this.#free(name, intact) || this.#overlooks(name)) return;
     const { session, reading, writing } = state;
     const refusal = this.#crcRefusal(name, intact) || (reading ? 0 : this.#hasteRefusal(name));
     // A stream has no way to refuse a frame.
@@ -94,11 +94,13 @@ export class Listener {
   }
 
   /** Whether the card's present work lets the command through. */
-  #free(name: string): boolean {
+  #free(name: string, intact: boolean): boolean {
     const state = this.#state;
     const { reading, writing, wire } = state;
     if (this.#began.busy) {
       wire.report('sent-while-busy', `${name} was sent while the card was busy`);
+      // Bytes that fail a CRC which the card checks are no command to it.
+      if (!intact && state.session.crcOn) return false;
       state.hung = state.busyKind === 'fragile';
       if (state.hung || name !== 'CMD0' || !state.hardware.quirks.use('resetAbortsWrite')) return false;
       state.program?.(true);

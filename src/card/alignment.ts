@@ -1,6 +1,6 @@
 // Some cards answer a few bits late, so that what they send straddles our bytes.
 
-const NEVER_A_CRC = -1;
+export const NEVER_A_CRC = -1;
 const DATA_ACCEPTED = 0x05;
 
 /**

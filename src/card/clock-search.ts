@@ -41,18 +41,21 @@ export function* searchClock(card: Card): Operation<ClockTrial[]> {
 
 /** Returns the error instead if the run cannot be read at any clock, which is no fault of this one. */
 function* countFaults(card: Card, hz: number, block: number, deadline: number): Operation<number | SdError> {
-  const retries = card.policy.retries;
   const first = new Uint8Array(RUN_BLOCKS * BLOCK_SIZE);
   const again = new Uint8Array(first.length);
   for (let round = 0; round < ROUNDS; round++) {
     card.link.hz = hz;
+    const { retries } = card;
+    const readsRuns = card.policy.reads.blocks > 1;
     try {
       yield* card.read(block, round ? again : first);
     } catch (error) {
       if (!hasCode(error, 'EIO')) throw error;
       return error as SdError;
     }
-    if (card.policy.retries > retries) return card.policy.retries - retries;
+    // Finding out that a card has no multi-block read takes retries at any clock.
+    const lostRuns = readsRuns && card.policy.reads.blocks === 1;
+    if (card.retries > retries && !lostRuns) return card.retries - retries;
     // Without a CRC, this is the only sign of noise.
     if (round && again.some((byte, i) => byte !== first[i])) return 1;
     if (round && card.link.clock.now() > deadline) break;

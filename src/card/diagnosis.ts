@@ -33,14 +33,15 @@ const EXPLANATIONS: Record<Symptom, [what: string, advice: string]> = {
   'no-echo': ['the card resets, but does not confirm 3.3 V', 'check the supply, or try another card'],
 };
 
-/** Says why no reset worked, given whether the last one was answered. */
-export function* explainSilence(link: Link, answered: boolean): Operation<SdError> {
-  const { r1 } = yield* sendCommand(link, GO_IDLE_STATE);
-  const isLow = link.rx.every((byte) => byte === 0);
-  const isHigh = r1 === R1.none && link.rx.every((byte) => byte === FILLER);
-  let symptom: Symptom = 'noise';
-  if (answered) symptom = 'no-echo';
-  else if (isLow) symptom = 'miso-low';
-  else if (isHigh) symptom = 'miso-high';
+export function symptomError(symptom: Symptom): SdError {
   return Object.assign(sdError('ENOMEDIUM', ...EXPLANATIONS[symptom]), { symptom });
+}
+
+/** Says why no reset worked, from what the selected card makes of one more. */
+export function* explainSilence(link: Link): Operation<SdError> {
+  const { r1 } = yield* sendCommand(link, GO_IDLE_STATE);
+  if (r1 === R1.idle) return symptomError('no-echo');
+  if (link.rx.every((byte) => byte === 0)) return symptomError('miso-low');
+  const isHigh = r1 === R1.none && link.rx.every((byte) => byte === FILLER);
+  return symptomError(isHigh ? 'miso-high' : 'noise');
 }

@@ -1,3 +1,4 @@
+import { BLOCK_SIZE } from '../block/device.ts';
 import type { Clock } from '../bus/types.ts';
 import { sdError } from '../io/errors.ts';
 import type { Awaitable, Operation } from '../io/operation.ts';
@@ -5,12 +6,15 @@ import { Pacing } from './pacing.ts';
 import { BUSY_WINDOW, FILLER, RESPONSE_WINDOW } from './protocol.ts';
 import type { CardSettings } from './settings.ts';
 import { Sharing } from './sharing.ts';
+import type { Workaround } from './workarounds.ts';
 
 /** Most waits are over sooner than a timer could fire, so sleeping starts only after this long. */
 const SPIN_MS = 2;
 /** Ends the spinning under an injected clock that moves only when it sleeps. */
 const SPIN_POLLS = 1000;
 const LONGEST_SLEEP_MS = 10;
+/** A neighbour that asks for the bus waits until the sleep is over. */
+const LONGEST_SLEEP_ON_BUS_MS = 1;
 /** Handing the bus over takes longer than this, and would interrupt a write for nothing. */
 const HANDOVER_MS = 0.1;
 
@@ -20,7 +24,11 @@ export class Link {
   readonly clock: Clock;
   readonly pacing: Pacing;
   readonly sharing: Sharing;
+  /** What has been found necessary since the card was last reset. */
+  readonly workarounds = new Set<Workaround>();
   hz = 0;
+  /** True for a card whose addresses count bytes. Others count blocks. */
+  byteAddressed = false;
   /** Whether the CRC of a received block is checked. */
   checksReads = false;
   /** The last transfer. What is left of `rx` from `position` on is used before any more is fetched. */
@@ -33,6 +41,8 @@ export class Link {
   idlesLow = false;
   /** How many times the card has been selected. */
   selects = 0;
+  /** How many times it has been deselected while busy, for a neighbour's sake. */
+  handovers = 0;
   readonly #output: Uint8Array;
   readonly #input: Uint8Array;
   readonly #onSleep: () => void;
@@ -46,6 +56,10 @@ export class Link {
     this.tx = this.#output = new Uint8Array(this.pacing.maxTransfer);
     this.rx = this.#input = new Uint8Array(this.pacing.maxTransfer);
     this.#onSleep = onSleep;
+  }
+
+  address(block: number): number {
+    return this.byteAddressed ? block * BLOCK_SIZE : block;
   }
 
   /** Runs `body` with the bus held and the card selected, and gives both up however it ends. */
@@ -68,6 +82,13 @@ export class Link {
     } finally {
       if (this.sharing.held) yield* this.#releaseAfterError();
     }
+  }
+
+  /** Pulses chip select inside a transaction, and frees the bus meanwhile. A long wait sleeps there. */
+  *reselect(waitedMs = 0, polls = 0): Operation {
+    yield* this.#release();
+    yield this.backOff(waitedMs, polls);
+    yield* this.#select();
   }
 
   /** Makes `tx` a run of filler, for the caller to write over. A repeated length allocates nothing. */
@@ -105,16 +126,15 @@ export class Link {
     return this.position < this.rx.length && this.rx[this.rx.length - 1] === FILLER;
   }
 
-  /** Returns false if the card is still busy after `ms`. Lends the bus if it is wanted, or the wait is long. */
+  /** Returns false if the card is still busy after `ms`. Some cards dislike a deselect, so it takes a neighbour. */
   *waitReady(ms: number): Operation<boolean> {
     const start = this.clock.now();
     for (let polls = 0; !this.seenReady; polls++) {
       const waited = this.clock.now() - start;
-      if (isLong(waited, polls) || (this.sharing.wanted && waited > HANDOVER_MS)) {
-        yield* this.#release();
-        yield this.backOff(waited, polls);
-        yield* this.#select();
-      }
+      if (this.sharing.wanted && waited > HANDOVER_MS && !this.settings.holdWhileBusy) {
+        this.handovers++;
+        yield* this.reselect(waited, polls);
+      } else if (isLong(waited, polls)) yield this.backOff(waited, polls);
       // The time is taken first, so that the poll that fails is one made after the deadline.
       const late = this.clock.now() - start >= ms;
       yield this.receive(BUSY_WINDOW);
@@ -128,8 +148,10 @@ export class Link {
     if (yield* this.waitReady(ms)) return;
     yield* this.#release();
     // A busy card lets go of MISO when it is deselected.
-    if (this.idlesLow)
-      throw sdError('ENOMEDIUM', 'MISO is stuck low', 'check that the card is in and has power');
+    if (this.idlesLow) {
+      const advice = 'check that the card is in and has power; with no pull-up, a slow card looks the same';
+      throw sdError('ENOMEDIUM', 'MISO is stuck low', advice);
+    }
     throw sdError('ETIMEDOUT', `card busy for over ${ms} ms`, 'raise timeouts, or try another card');
   }
 
@@ -137,7 +159,8 @@ export class Link {
   backOff(waitedMs: number, polls: number): Awaitable<void> {
     if (!isLong(waitedMs, polls)) return;
     this.#onSleep();
-    return this.clock.sleep(Math.min(Math.max(Math.floor(waitedMs / 32), 1), LONGEST_SLEEP_MS));
+    const longest = this.sharing.held && this.settings.turns ? LONGEST_SLEEP_ON_BUS_MS : LONGEST_SLEEP_MS;
+    return this.clock.sleep(Math.min(Math.max(Math.floor(waitedMs / 32), 1), longest));
   }
 
   *#select(): Operation {

@@ -1,12 +1,11 @@
-import { BLOCK_SIZE } from '../block/device.ts';
+// The commands that take a card from any state to one in which it moves data.
 import { sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { sendCommand } from './command.ts';
+import { sendCommand, waitAfterCommand } from './command.ts';
 import { explainSilence } from './diagnosis.ts';
 import type { Link } from './link.ts';
 import {
   APP_CMD,
-  BUSY_WINDOW,
   CRC_ON_OFF,
   errorsIn,
   GO_IDLE_STATE,
@@ -15,96 +14,117 @@ import {
   type Response,
   SD_SEND_OP_COND,
   SEND_IF_COND,
-  SET_BLOCKLEN,
 } from './protocol.ts';
-import { abortTransfer } from './recovery.ts';
+import { abortTransfer, finishBlock } from './recovery.ts';
 import { decodeOcr, type Ocr } from './registers.ts';
-import { MIN_TRANSFER } from './settings.ts';
 
 /** The card needs 74 clocks, and 10 bytes would do. */
 const WAKE_BYTES = 16;
-/** A low MISO is a card still programming, which a reset would harm, or one that is low until reset. */
-const FIRST_WAIT_MS = 500;
-/** A socket counts as empty after this long, and this many attempts however slow the port. */
-const RESET_MS = 100;
+/** The longest write that the specification allows, for a low line that may be a card still programming. */
+const DEAD_LINE_MS = 500;
+/** A socket counts as empty after this many attempts at least, however slow the port. */
 const RESET_ATTEMPTS = 8;
+const LONGEST_PAUSE_MS = 50;
 /** 2.7 to 3.6 V, and a pattern for the card to echo. */
 const INTERFACE_CONDITION = 0x1aa;
 const ECHO_MASK = 0xfff;
 const NO_ECHO = 0xffff_ffff;
 const HOST_CAPACITY_SUPPORT = 0x4000_0000;
 const OCR_POWERED_UP = 0x8000_0000;
+/** Noise can spoil any one answer, so a command counts as refused after this many. */
+export const REFUSALS = 3;
 
-/** Some cards are busy after a start-up command, above all CMD55, and would miss the next one every time. */
-export function* waitIfBusy(link: Link, bytes = BUSY_WINDOW, ms = FIRST_WAIT_MS): Operation {
-  yield link.receive(bytes);
-  if (link.seenBusy) yield* link.waitReady(ms);
-}
+/** Of the specification. 'unknown' is a card that takes a reset and makes no sense of CMD8. */
+export type Version = 1 | 2 | 'unknown';
 
 /** One command as a transaction of its own, so that a slow start does not hold the bus. */
-function startCommand(link: Link, index: number, argument = 0): Operation<Response> {
-  return link.transaction(sendWhenReady(link, index, argument));
+export function startCommand(link: Link, index: number, argument = 0, lead = 1): Operation<Response> {
+  return link.transaction(sendAndWait(link, index, argument, lead));
 }
 
-function* sendWhenReady(link: Link, index: number, argument: number): Operation<Response> {
-  yield* waitIfBusy(link);
-  return yield* sendCommand(link, index, argument);
+function* sendAndWait(link: Link, index: number, argument: number, lead = 1): Operation<Response> {
+  // Whatever the card says to APP_CMD, its answer to the command itself is the one that counts.
+  if (index === SD_SEND_OP_COND) yield* sendAndWait(link, APP_CMD, 0);
+  const response = yield* sendCommand(link, index, argument, lead);
+  if (index === GO_IDLE_STATE ? response.r1 === R1.idle : response.r1 !== R1.none)
+    yield* waitAfterCommand(link);
+  return response;
 }
 
-/**
- * Resets the card into SPI mode, from any state, and returns its version. A card that `wasInUse` may be at a
- * write of ours, and is given as long as any write.
- */
-export function* reset(link: Link, wasInUse: boolean): Operation<1 | 2> {
+/** Resets the card into SPI mode, from any state. Gives up on a socket that is silent for `silenceMs`. */
+export function* reset(link: Link, silenceMs: number): Operation<Version> {
   const { clock } = link;
-  yield clock.sleep(1);
-  yield* link.clockDeselected(WAKE_BYTES);
-  const start = clock.now();
-  const patience = link.idlesLow ? FIRST_WAIT_MS : link.settings.timeouts.write;
-  let idle = false;
-  for (let attempt = 0; attempt < RESET_ATTEMPTS || clock.now() - start < RESET_MS; attempt++) {
-    if (attempt > 0) yield* link.transaction(abortTransfer(link, start + patience));
-    // Completes any block that a dead program left, so that CMD0 cannot fall into its programming.
-    else yield* link.transaction(waitIfBusy(link, MIN_TRANSFER, wasInUse ? patience : FIRST_WAIT_MS));
+  const patience = { since: clock.now(), deadLineMs: Math.max(DEAD_LINE_MS, silenceMs) };
+  let unconfirmed = 0;
+  // The count of attempts starts anew when the line first shows anything, however late that is.
+  let firstSign: number | undefined;
+  const attemptsLeft = (attempt: number): number => (firstSign ?? 0) + RESET_ATTEMPTS - attempt;
+  for (let attempt = 0; attemptsLeft(attempt) > 0 || clock.now() - patience.since < silenceMs; attempt++) {
+    // A dead program may have left a block unfinished, and CMD0 must not fall into its programming.
+    const tidying = attempt ? abortTransfer(link, patience, attempt > 1) : finishBlock(link, patience);
+    if (!(yield* link.transaction(tidying))) firstSign ??= attempt;
+    yield clock.sleep(Math.min(attempt, LONGEST_PAUSE_MS));
     yield* link.clockDeselected(WAKE_BYTES);
-    yield clock.sleep(attempt);
 
     // Most cards want filler ahead of CMD0, and a few fail with it.
-    idle = (yield* link.transaction(sendCommand(link, GO_IDLE_STATE, 0, 1 - (attempt % 2)))).r1 === R1.idle;
-    if (!idle) continue;
+    const lead = 1 - (attempt % 2);
+    const { r1 } = yield* startCommand(link, GO_IDLE_STATE, 0, lead);
+    if (r1 !== R1.none) firstSign ??= attempt;
+    if (r1 !== R1.idle) continue;
     // Data from an unfinished read can pass for that answer, but hardly for this one too.
     const r7 = yield* startCommand(link, SEND_IF_COND, INTERFACE_CONDITION);
     if (r7.r1 === R1.idle && (r7.payload & ECHO_MASK) === INTERFACE_CONDITION) return 2;
     if (errorsIn(r7) === R1.illegalCommand && r7.payload === NO_ECHO) return 1;
+    if (++unconfirmed < REFUSALS || attemptsLeft(attempt) > 2) continue;
+    if ((yield* startCommand(link, GO_IDLE_STATE, 0, lead)).r1 === R1.idle) return 'unknown';
   }
-  throw yield* link.transaction(explainSilence(link, idle));
+  throw yield* link.transaction(explainSilence(link));
 }
 
-/** Returns whether the card took the setting. Some refuse it once, and some always. */
-export function* setCrc(link: Link): Operation<boolean> {
-  for (let tries = 0; tries < 2; tries++) {
-    if (!errorsIn(yield* startCommand(link, CRC_ON_OFF, Number(link.settings.crc)))) return true;
-  }
-  return false;
+export function* wake(link: Link): Operation {
+  yield link.clock.sleep(1);
+  yield* link.clockDeselected(WAKE_BYTES);
 }
 
-/** Waits for the card to power up, and sets its block length. */
-export function* powerUp(link: Link, version: 1 | 2): Operation<Ocr> {
+/** Sends a command until the card has accepted it `times` times. Returns how often it did. */
+export function* insist(link: Link, index: number, argument: number, times = 1): Operation<number> {
+  let accepted = 0;
+  for (let refused = 0; accepted < times && refused < REFUSALS; ) {
+    if (errorsIn(yield* startCommand(link, index, argument))) refused++;
+    else accepted++;
+  }
+  return accepted;
+}
+
+/**
+ * Waits for the card to power up, with its CRC check set as the user wants it. Returns its OCR, or nothing
+ * for a card that will not give one.
+ */
+export function* powerUp(link: Link, version: Version): Operation<Ocr | undefined> {
+  const { crc } = link.settings;
+  const early = yield* insist(link, CRC_ON_OFF, Number(crc));
+  const ocr = yield* awaitPowerUp(link, version === 2 ? HOST_CAPACITY_SUPPORT : 0);
+  if (!crc) return ocr;
+  // Some cards heed this only now. And nothing checks the CMD59 that turns the check on, so it goes twice.
+  const late = yield* insist(link, CRC_ON_OFF, 1, 2 - early);
+  if (!early) link.workarounds.add(late ? 'late-crc' : 'no-write-crc');
+  return ocr;
+}
+
+function* awaitPowerUp(link: Link, argument: number): Operation<Ocr | undefined> {
   const start = link.clock.now();
   let last: Response = { r1: R1.idle, payload: 0 };
+  let ocrRefusals = 0;
   for (let polls = 0; ; polls++) {
     const late = link.clock.now() - start >= link.settings.timeouts.start;
-    if (last.r1 !== 0) {
-      yield* startCommand(link, APP_CMD);
-      last = yield* startCommand(link, SD_SEND_OP_COND, version === 2 ? HOST_CAPACITY_SUPPORT : 0);
-    }
-    // The idle bit may linger here. The other bits of the OCR mean nothing until it says it is powered up.
-    const r3 = last.r1 === 0 ? yield* startCommand(link, READ_OCR) : undefined;
-    if (r3 && !errorsIn(r3) && r3.payload & OCR_POWERED_UP) {
-      const ocr = decodeOcr(r3.payload);
-      // 512 is the default of every card, so a refusal does no harm.
-      if (version === 1 || !ocr.highCapacity) yield* startCommand(link, SET_BLOCKLEN, BLOCK_SIZE);
-      return ocr;
+    if (last.r1 !== 0) last = yield* startCommand(link, SD_SEND_OP_COND, argument);
+    if (last.r1 === 0) {
+      const r3 = yield* startCommand(link, READ_OCR);
+      const ocr = ocrIn(r3);
+      if (ocr) return ocr;
+      if (errorsIn(r3) && ++ocrRefusals === REFUSALS) return undefined;
+      // Noise may have hidden the idle bit from the answer to ACMD41.
+      if (r3.r1 === R1.idle) yield* startCommand(link, SD_SEND_OP_COND, argument);
     }
     if (late) break;
     yield link.backOff(link.clock.now() - start, polls);
@@ -116,4 +136,9 @@ export function* powerUp(link: Link, version: 1 | 2): Operation<Ocr> {
     throw sdError('ENOTSUP', 'this is not an SD memory card', 'MMC and SDIO cards are not supported');
   }
   throw sdError('ENOMEDIUM', 'card failed while powering up', 'check its contacts and the 3.3 V supply');
+}
+
+/** The idle bit may linger in an R3. The OCR's other bits mean nothing until it says it is powered up. */
+export function ocrIn(r3: Response): Ocr | undefined {
+  return !errorsIn(r3) && r3.payload & OCR_POWERED_UP ? decodeOcr(r3.payload) : undefined;
 }

@@ -9,9 +9,13 @@ import { Receiver } from './receiver.ts';
 const HARMLESS_AT_STOP = R1.parameterError | R1.addressError;
 
 /** One attempt to fill `into`, with one read command. */
-export function* readBlocks(link: Link, address: number, into: Uint8Array): Operation<Outcome> {
+export function* readBlocks(link: Link, block: number, into: Uint8Array): Operation<Outcome> {
   const multiple = into.length > BLOCK_SIZE;
-  const command = yield* tryCommand(link, multiple ? READ_MULTIPLE_BLOCK : READ_SINGLE_BLOCK, address);
+  const command = yield* tryCommand(
+    link,
+    multiple ? READ_MULTIPLE_BLOCK : READ_SINGLE_BLOCK,
+    link.address(block),
+  );
   if (command.fault) return command;
   const receiver = new Receiver(link, into, BLOCK_SIZE);
   const received = yield* receiver.run();
@@ -28,8 +32,20 @@ export function* readBlocks(link: Link, address: number, into: Uint8Array): Oper
   return received;
 }
 
-/** One attempt to read a register that comes as a data block. */
+/**
+ * One attempt to read a register that comes as a data block. Some cards send no true CRC with one, so bytes
+ * that fail it and read the same again are taken, with `wrongCrc` set.
+ */
 export function* readRegister(link: Link, index: number, into: Uint8Array, argument = 0): Operation<Outcome> {
+  const first = yield* readOnce(link, index, into, argument);
+  if (first.wrongCrc === undefined) return first;
+  const before = into.slice();
+  const second = yield* readOnce(link, index, into, argument);
+  const same = second.wrongCrc !== undefined && into.every((byte, i) => byte === before[i]);
+  return same ? { blocksDone: 1, wrongCrc: second.wrongCrc } : second;
+}
+
+function* readOnce(link: Link, index: number, into: Uint8Array, argument: number): Operation<Outcome> {
   const command = yield* tryCommand(link, index, argument);
   return command.fault ? command : yield* new Receiver(link, into, into.length).run();
 }

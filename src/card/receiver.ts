@@ -1,11 +1,13 @@
 import { sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { realign } from './alignment.ts';
+import { NEVER_A_CRC, realign } from './alignment.ts';
 import type { Outcome } from './command.ts';
 import { copyBytes } from './copy.ts';
 import { crc16 } from './crc16.ts';
 import type { Link } from './link.ts';
 import { BLOCK_FRAMING, FILLER, TOKEN } from './protocol.ts';
+
+const LAST_ERROR_TOKEN = 0x1f;
 
 /** Takes the blocks of one read command off the wire. All per-block work is plain calls, so none allocates. */
 export class Receiver {
@@ -119,6 +121,7 @@ export class Receiver {
       this.crc = realign(this.#token, this.#into, offset, this.#size, this.crc);
     }
     if (checksReads && crc16(this.#into, offset, this.#size) !== this.crc) return false;
+    if (this.#token !== TOKEN.startBlock) this.#link.workarounds.add('realignment');
     this.#done++;
     this.#token = FILLER;
     this.#seen = 0;
@@ -129,9 +132,14 @@ export class Receiver {
     const blocksDone = this.#done;
     if (this.#token === TOKEN.startBlock) {
       const advice = 'check the wiring and the supply, or try another card';
-      return { blocksDone, fault: sdError('EIO', 'CRC error in a read', advice) };
+      return { blocksDone, fault: sdError('EIO', 'CRC error in a read', advice), wrongCrc: this.crc };
     }
     const advice = 'the block may be unreadable, or the card is out of step, which needs the CRC to be on';
-    return { blocksDone, fault: sdError('EIO', `bad read token 0x${this.#token.toString(16)}`, advice) };
+    const fault = sdError('EIO', `bad read token 0x${this.#token.toString(16)}`, advice);
+    // Only filler follows an error token. Anything else was a late block, or noise ahead of one yet to end.
+    const rest = this.#into.subarray(blocksDone * this.#size + 1, (blocksDone + 1) * this.#size);
+    const hasData = rest.some((byte) => byte !== FILLER);
+    const wrongCrc = hasData && this.#link.checksReads && this.crc !== NEVER_A_CRC ? this.crc : undefined;
+    return { blocksDone, fault, wrongCrc, needsRecovery: hasData || this.#token > LAST_ERROR_TOKEN };
   }
 }

@@ -11,7 +11,7 @@ export interface Cid {
   readonly year: number;
   /** From 1 to 12. */
   readonly month: number;
-  /** The whole register, in hexadecimal. */
+  /** The whole register, in hexadecimal. It is empty, and the rest means nothing, if the card withheld it. */
   readonly raw: string;
 }
 
@@ -98,6 +98,14 @@ const SCR_FIELDS = {
   SD_SPECX: [41, 38],
 } as const;
 
+const UNKNOWN_SCR: Scr = Object.freeze({
+  specVersion: '',
+  erasedByte: 0,
+  security: 0,
+  busWidths: Object.freeze([]),
+  raw: '',
+});
+
 /** In tenths. */
 const TRAN_SPEED_VALUES = [0, 10, 12, 13, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60, 70, 80];
 
@@ -123,7 +131,9 @@ function text(bytes: Uint8Array): string {
   return String.fromCharCode(...bytes.filter((byte) => byte >= 0x20 && byte < 0x7f)).trim();
 }
 
-export function decodeCid(bytes: Uint8Array): Cid {
+/** Without `given`, stands in for a register that the card would not give. */
+export function decodeCid(given?: Uint8Array): Cid {
+  const bytes = given ?? new Uint8Array(16);
   const fields = readFields(bytes, CID_FIELDS);
   return Object.freeze({
     manufacturerId: fields.MID,
@@ -133,7 +143,7 @@ export function decodeCid(bytes: Uint8Array): Cid {
     serialNumber: fields.PSN,
     year: 2000 + fields.MDT_YEAR,
     month: fields.MDT_MONTH,
-    raw: hex(bytes),
+    raw: given ? hex(given) : '',
   });
 }
 
@@ -172,7 +182,8 @@ export function decodeOcr(ocr: number): Ocr {
   });
 }
 
-export function decodeScr(bytes: Uint8Array): Scr {
+export function decodeScr(bytes?: Uint8Array): Scr {
+  if (!bytes) return UNKNOWN_SCR;
   const fields = readFields(bytes, SCR_FIELDS);
   let specVersion = ['1.0', '1.1'][fields.SD_SPEC] ?? '2.0';
   if (fields.SD_SPEC3) specVersion = `${fields.SD_SPECX ? fields.SD_SPECX + 4 : fields.SD_SPEC4 + 3}.0`;

@@ -15,6 +15,9 @@ export interface CardSettings {
   maxHz: number;
   crc: boolean;
   verify: boolean;
+  holdWhileBusy: boolean;
+  /** How long a silent socket is tried, if the user has said. */
+  silenceMs?: number;
   /** In milliseconds. */
   timeouts: { start: number; read: number; write: number; erase: number };
   cardDetect?: () => boolean;

@@ -4,6 +4,7 @@ import type { Operation } from '../io/operation.ts';
 import { Card } from './card.ts';
 import type { Registers } from './registers.ts';
 import type { CardSettings } from './settings.ts';
+import { start } from './start.ts';
 
 /**
  * Who last started a card on each chip select. A new card answers nobody until it is started, which is how
@@ -13,6 +14,9 @@ const starters = new WeakMap<object, symbol>();
 
 /** No hand changes a card faster than this. */
 const QUICKEST_SWAP_MS = 250;
+/** A socket counts as empty after this long. The first time, its card may only just have got power. */
+const SILENCE_MS = 100;
+const FIRST_SILENCE_MS = 500;
 const VERIFY_BLOCKS = 128;
 
 /** A socket that is meant to hold one particular card, which may be pulled and put back. */
@@ -40,9 +44,10 @@ export class Socket {
   *start(): Operation {
     const card = this.card;
     this.#checkDetect();
+    const usualMs = starters.has(this.#settings.identity) ? SILENCE_MS : FIRST_SILENCE_MS;
     starters.set(this.#settings.identity, this.#name);
     try {
-      const registers = yield* card.start();
+      const registers = yield* start(card, this.#settings.silenceMs ?? usualMs);
       this.#checkSameCard(registers);
       this.registers = registers;
       this.starts++;
@@ -112,6 +117,7 @@ export class Socket {
   #checkDetect(): void {
     if (this.#settings.cardDetect?.() !== false) return;
     this.card.lost = true;
+    this.card.mayProgramUntil = Number.NEGATIVE_INFINITY;
     throw sdError(
       'ENOMEDIUM',
       'the card-detect input shows no card',

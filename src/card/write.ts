@@ -20,7 +20,7 @@ import {
   WRITE_BLOCK,
   WRITE_MULTIPLE_BLOCK,
 } from './protocol.ts';
-import { readRegister } from './read.ts';
+import { readBlocks, readRegister } from './read.ts';
 
 const FRAMED_BLOCK = BLOCK_SIZE + BLOCK_FRAMING;
 /** A busy window up to this long costs a waiting neighbour less than another call would. */
@@ -35,27 +35,76 @@ interface Sent {
 }
 
 /** One attempt to store `data`, with one write command. */
-export function* writeBlocks(link: Link, address: number, data: Uint8Array): Operation<Outcome> {
+export function* writeBlocks(link: Link, block: number, data: Uint8Array): Operation<Outcome> {
   const multiple = data.length > BLOCK_SIZE;
-  const command = yield* tryCommand(link, multiple ? WRITE_MULTIPLE_BLOCK : WRITE_BLOCK, address);
+  const command = yield* tryCommand(link, multiple ? WRITE_MULTIPLE_BLOCK : WRITE_BLOCK, link.address(block));
   if (command.fault) return command;
+  const handovers = link.handovers;
   const { accepted, response } = yield* sendBlocks(link, data);
   const rejected = response === 'rejected';
-  if (multiple) yield* stopWrite(link, rejected);
+  const stop = multiple ? () => stopWrite(link, rejected) : undefined;
   // Accepted only means received. The status says whether the blocks were programmed.
-  const status = yield* checkStatus(link);
+  const status = yield* statusAfterBusy(link, handovers, link.settings.timeouts.write, stop);
   if (status.fault) return status;
-  if (response === 'accepted') return { blocksDone: accepted };
   if (accepted === 0) return refusedAfter(0);
+  // An answer that went missing took its error bits with it, and a deselect may have cost a card its block.
+  const disturbed = status.askedAgain || (multiple && link.handovers > handovers);
+  if (response === 'accepted' && !disturbed) return { blocksDone: accepted };
 
   // A rejection may be the first news of a block that was accepted earlier. Only the card's own count can tell.
   const count = new Uint8Array(4);
   const counted = yield* readRegister(link, SEND_NUM_WR_BLOCKS, count);
-  // A card that lacks the command leaves us with the likelier reading of an unclear response.
-  if (counted.illegal) return rejected ? refusedAfter(0) : { blocksDone: accepted };
+  if (counted.unsupported) {
+    link.workarounds.add('no-written-count');
+    // This takes up an "illegal command" that would linger into the next answer.
+    const present = yield* checkStatus(link);
+    if (present.fault) return present;
+    return rejected ? refusedAfter(0) : yield* readBack(link, block, data.subarray(0, accepted * BLOCK_SIZE));
+  }
   if (counted.fault) return counted;
+  link.workarounds.delete('no-written-count');
   const written = Math.min(new DataView(count.buffer).getUint32(0), accepted);
   return rejected || written < accepted ? refusedAfter(written) : { blocksDone: written };
+}
+
+/** Settles a doubt about a write to a card that cannot count. */
+function* readBack(link: Link, block: number, data: Uint8Array): Operation<Outcome> {
+  const stored = new Uint8Array(BLOCK_SIZE);
+  const count = data.length / BLOCK_SIZE;
+  for (let blocksDone = 0; blocksDone < count; blocksDone++) {
+    if (link.sharing.wanted) yield* link.reselect();
+    const read = yield* readBlocks(link, block + blocksDone, stored);
+    if (read.fault) return { ...read, blocksDone };
+    if (stored.some((byte, i) => byte !== data[blocksDone * BLOCK_SIZE + i])) return refusedAfter(blocksDone);
+  }
+  return { blocksDone: count };
+}
+
+/**
+ * Ends a write with `stop`, and gets the status. Some cards give it only after a deselect. Others hide busy
+ * once they have been deselected, so after a handover silence may last for all of `ms`.
+ */
+function* statusAfterBusy(
+  link: Link,
+  handoversBefore: number,
+  ms: number,
+  stop?: () => Operation,
+): Operation<Outcome & { askedAgain?: boolean }> {
+  const since = link.clock.now();
+  for (let polls = 0; ; polls++) {
+    const late = link.clock.now() - since >= ms;
+    if (stop && (polls === 0 || link.handovers > handoversBefore)) yield* stop();
+    if (link.workarounds.has('deselect-after-write')) yield* link.reselect();
+    const status = yield* checkStatus(link);
+    const mayHideBusy = link.handovers > handoversBefore;
+    if (!status.needsRecovery) {
+      if (polls === 0) return status;
+      link.workarounds.add(mayHideBusy && polls > 1 ? 'poll-after-deselect' : 'deselect-after-write');
+      return { ...status, askedAgain: true };
+    }
+    if (polls > 0 && (late || !mayHideBusy)) return status;
+    yield* link.reselect(link.clock.now() - since, polls);
+  }
 }
 
 function refusedAfter(blocksDone: number): Outcome {
@@ -73,6 +122,7 @@ function* sendBlocks(link: Link, data: Uint8Array): Operation<Sent> {
   const blocksBetweenYields = Math.ceil(link.hz / HZ_FOR_EACH_BLOCK_BETWEEN_YIELDS);
   const sent: Sent = { accepted: 0, response: 'accepted' };
   yield* link.expectReady();
+  const handovers = link.handovers;
   do {
     const start = sent.accepted * BLOCK_SIZE;
     const tx = link.prepare(FRAMED_BLOCK + windowLength(link, window));
@@ -93,7 +143,9 @@ function* sendBlocks(link: Link, data: Uint8Array): Operation<Sent> {
     link.position = FRAMED_BLOCK + 4;
     if (link.seenReady) window.noteHit(readyAt(link) - FRAMED_BLOCK);
     else yield* waitBeyond(link, window, FRAMED_BLOCK);
-  } while (sent.accepted < count && sent.response !== 'rejected' && !link.sharing.endsTurn(sent.accepted));
+    // A card that took a deselect for the end of the write would take the next block for commands.
+    if (response === 'rejected' || link.handovers > handovers) break;
+  } while (sent.accepted < count && !link.sharing.endsTurn(sent.accepted));
   return sent;
 }
 
@@ -132,14 +184,15 @@ function* waitBeyond(link: Link, window: BusyWindow, start: number): Operation {
   window.noteMiss(tried, bytesIn(link.clock.now() - since, link.hz));
 }
 
-/** One attempt to erase the blocks from address `first` to address `last`. */
+/** One attempt to erase the blocks from `first` to `last`. */
 export function* eraseBlocks(link: Link, first: number, last: number): Operation<Outcome> {
-  let command = yield* tryCommand(link, ERASE_WR_BLK_START_ADDR, first);
-  if (!command.fault) command = yield* tryCommand(link, ERASE_WR_BLK_END_ADDR, last);
+  let command = yield* tryCommand(link, ERASE_WR_BLK_START_ADDR, link.address(first));
+  if (!command.fault) command = yield* tryCommand(link, ERASE_WR_BLK_END_ADDR, link.address(last));
   if (!command.fault) command = yield* tryCommand(link, ERASE);
   if (command.fault) return command;
   // Busy may start a byte late, so the command's own window is no proof of readiness.
   link.position = link.rx.length;
-  yield* link.expectReady(link.settings.timeouts.erase);
-  return yield* checkStatus(link);
+  const { handovers, settings } = link;
+  yield* link.expectReady(settings.timeouts.erase);
+  return yield* statusAfterBusy(link, handovers, settings.timeouts.erase);
 }

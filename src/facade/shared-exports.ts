@@ -7,6 +7,7 @@ export { type TracedPort, type TraceOutput, traceLog, traceVcd } from '../bus/tr
 export type { Clock, SpiDevice } from '../bus/types.ts';
 export type { ProbeOptions, ProbeResult } from '../card/probe.ts';
 export type { Cid, Csd, Ocr, Scr } from '../card/registers.ts';
+export type { Workaround } from '../card/workarounds.ts';
 export type { SdError } from '../io/errors.ts';
 export type { Awaitable } from '../io/operation.ts';
 export type { VolumeType } from '../layout/layout.ts';

@@ -11,58 +11,77 @@ const KINDS = [
   { kind: 'sdxc', size: 2 ** 36 },
 ];
 
-const unmet = (sim) => Object.keys(sim.quirks).filter((name) => !sim.exercised[name]);
+// The facades share all of the protocol, so one of them is enough for the slower profile.
+const SETUPS = [...FACADES.map((facade) => ['reference', ...facade]), ['strict', ...FACADES[1]]];
 
-it('has all 25 behaviours', () => expect(BEHAVIOURS).toHaveLength(25));
+it('has all 40 behaviours', () => expect(BEHAVIOURS).toHaveLength(40));
 
-describe.each(FACADES)('%s', (_, api) => {
+describe.each(SETUPS)('on the %s profile, %s', (profile, _, api) => {
   describe.each(BEHAVIOURS)('a card that $name', (behaviour) => {
     it.each(behaviour.variants)('%j', async (quirks) => {
-      const rig = socket(api, { ...behaviour.card, quirks });
+      const rig = socket(api, { ...behaviour.card, profile, quirks });
+      const unmet = () => Object.keys(quirks).filter((name) => !rig.sim.exercised[name]);
       if (behaviour.instead) {
         await behaviour.instead(rig);
       } else {
         await behaviour.before?.(rig);
         const card = await rig.open();
         await roundTrip(card, rig.sim);
-        if (behaviour.avoided) expect(rig.sim.exercised).toEqual({});
+        if (behaviour.avoided) expect(unmet()).toEqual(Object.keys(quirks));
         await behaviour.after?.({ ...rig, card });
         // A retry could hide a quirk that is handled only by luck.
         expect(card.retries > 0).toBe(behaviour.retries ?? false);
+        expect(card.workarounds).toEqual(expect.arrayContaining(behaviour.workarounds ?? []));
       }
-      expect(unmet(rig.sim)).toEqual([]);
-      expect(rig.bus.violations).toEqual([]);
+      expect(unmet()).toEqual([]);
+      expect(violations(rig)).toEqual([]);
     });
   });
 
   it(`works with ${COMBINATIONS} seeded combinations of them`, async () => {
     const met = new Set();
+    const failures = [];
     for (let seed = 1; seed <= COMBINATIONS; seed++) {
       const { card: options, befores } = combine(seed);
-      const rig = socket(api, options);
+      const rig = socket(api, { ...options, profile });
       try {
         for (const before of befores) await before(rig);
         await roundTrip(await rig.open(), rig.sim, seed);
-        expect(rig.bus.violations).toEqual([]);
+        expect(violations(rig)).toEqual([]);
       } catch (cause) {
-        throw new Error(`seed ${seed}, ${JSON.stringify(options)}: ${cause.message}`, { cause });
+        failures.push(`seed ${seed}, ${JSON.stringify(options)}: ${cause.message}`);
       }
       for (const name of Object.keys(rig.sim.exercised)) met.add(name);
     }
-    const working = BEHAVIOURS.filter((behaviour) => !behaviour.instead && !behaviour.avoided);
+    expect(failures).toEqual([]);
+    const working = BEHAVIOURS.filter((behaviour) => combines(behaviour) && !behaviour.avoided);
     const names = working.flatMap(({ variants }) => variants.flatMap(Object.keys));
     expect(names.filter((name) => !met.has(name))).toEqual([]);
   });
 });
 
+/** No host can know when a silent card wakes, so some of the clocks ahead of a reset may pass it by. */
+function violations({ bus, sim }) {
+  const wakesLate = sim.quirks.silentAfterPowerMs > 1;
+  return bus.violations.filter(({ kind }) => !(wakesLate && kind === 'too-few-wake-clocks'));
+}
+
+const combines = ({ instead, alone }) => !instead && !alone;
+
 /** About a third of the behaviours that leave a card usable, on any kind of card. */
 function combine(seed) {
   const dice = patternBytes(128, seed).values();
   const pick = (list) => list[dice.next().value % list.length];
-  const chosen = BEHAVIOURS.filter((behaviour) => pick([true, false, false]) && !behaviour.instead);
+  const chosen = BEHAVIOURS.filter((behaviour) => pick([true, false, false]) && combines(behaviour));
   const quirks = Object.assign({}, ...chosen.map(({ variants }) => pick(variants)));
   // With no CRC, nothing can find a flipped bit, or tell late data from an error token.
-  if (quirks.refusesCrc === 'always') delete quirks.bitErrors;
-  if (quirks.omitsDataCrc) delete quirks.shiftedData;
-  return { card: { ...pick(KINDS), quirks }, befores: chosen.flatMap(({ before }) => before ?? []) };
+  const noReadCrc = quirks.wrongDataCrc === 'all';
+  if (quirks.refusesCrc === 'always' || noReadCrc) delete quirks.bitErrors;
+  if (quirks.omitsDataCrc || noReadCrc) delete quirks.shiftedData;
+  if (quirks.refusesCrc === 'always') quirks.omitsDataCrc ??= false;
+  const befores = chosen.flatMap(({ before }) => before ?? []);
+  // A new program cannot see a dead one's write if the card hides it, or for long if the line is low anyway.
+  if (befores.length > 0 && quirks.dislikesDeselectWhileBusy) quirks.dislikesDeselectWhileBusy = 'ends-write';
+  if (befores.length > 0 && quirks.writeStall?.ms > 500) delete quirks.noPullUp;
+  return { card: { ...pick(KINDS), quirks }, befores };
 }

@@ -4,6 +4,7 @@ import type { RemovableView } from '../../block/removable.ts';
 import type { Clock } from '../../bus/types.ts';
 import type { Cid, Csd, Ocr, Scr } from '../../card/registers.ts';
 import { Socket } from '../../card/socket.ts';
+import type { Workaround } from '../../card/workarounds.ts';
 import { sdError } from '../../io/errors.ts';
 import { invalid } from '../../io/invalid.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
@@ -155,13 +156,18 @@ export abstract class CardInfo {
 
   /** How many transfers failed and were tried again. */
   get retries(): number {
-    return this.#socket.card.policy.retries;
+    return this.#socket.card.retries;
   }
 
   /** Which data is checked. 'reads' is for a card that sends CRCs but refuses to check ours. */
   get crc(): 'on' | 'reads' | 'off' {
-    const { link, crcRefused } = this.#socket.card;
-    if (!link.checksReads) return 'off';
-    return crcRefused ? 'reads' : 'on';
+    const { checksReads, workarounds } = this.#socket.card.link;
+    if (!checksReads) return 'off';
+    return workarounds.has('no-write-crc') ? 'reads' : 'on';
+  }
+
+  /** What the driver has found it must do differently for this card or its wiring. */
+  get workarounds(): Workaround[] {
+    return this.#socket.card.workarounds;
   }
 }

@@ -1,6 +1,7 @@
 import { type ClockTrial, searchClock } from '../../card/clock-search.ts';
 import { START_STEPS, type StartError, type StartStep } from '../../card/diagnosis.ts';
 import type { Socket } from '../../card/socket.ts';
+import type { Workaround } from '../../card/workarounds.ts';
 import type { Operation } from '../../io/operation.ts';
 import { CardCalls } from './card-base.ts';
 import type { SdCardOptions } from './options.ts';
@@ -14,6 +15,8 @@ export interface Examination {
   trials: ClockTrial[];
   /** The fastest clock with no fault, if there is one. */
   cleanHz?: number;
+  /** Those that reading has shown a need for. */
+  workarounds: Workaround[];
 }
 
 /** Starts the card step by step, then looks for its fastest clean clock up to `maxHz`. Writes nothing. */
@@ -31,7 +34,9 @@ function* examine(socket: Socket): Operation<Examination> {
     if (!(error instanceof Error)) throw error;
     const step = socket.starts > 0 ? 'speed' : socket.card.step;
     const failure = Object.assign(error, { step }) as StartError;
-    return { passed: START_STEPS.slice(0, START_STEPS.indexOf(step)), failure, trials: [] };
+    return { passed: START_STEPS.slice(0, START_STEPS.indexOf(step)), failure, trials: [], workarounds: [] };
   }
-  return { passed: [...START_STEPS], trials, cleanHz: trials.find(({ faults }) => faults === 0)?.hz };
+  const cleanHz = trials.find(({ faults }) => faults === 0)?.hz;
+  const workarounds = socket.card.workarounds.filter((name) => name !== 'slower-clock');
+  return { passed: [...START_STEPS], trials, cleanHz, workarounds };
 }

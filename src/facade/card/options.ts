@@ -10,7 +10,7 @@ import { invalid } from '../../io/invalid.ts';
 
 /** Deadlines, in milliseconds. */
 export interface CardTimeouts {
-  /** For the card to power up. Default 3000. */
+  /** For the card to power up. Default 3000. If it is given, a silent socket is tried for as long. */
   start?: number;
   /** For each block to arrive. Default 1000. */
   read?: number;
@@ -30,6 +30,8 @@ export interface CardOptions {
   crc?: boolean;
   /** Whether to read back and compare everything written. Default false. */
   verify?: boolean;
+  /** Whether to keep the card selected while it is busy, though another device wants the bus. Default false. */
+  holdWhileBusy?: boolean;
   timeouts?: CardTimeouts;
   /** The socket's switch: true or 1 while a card is in. */
   cardDetect?: () => boolean | number;
@@ -53,6 +55,7 @@ export const CARD_OPTION_NAMES = [
   'maxHz',
   'crc',
   'verify',
+  'holdWhileBusy',
   'timeouts',
   'cardDetect',
   'writeProtect',
@@ -76,6 +79,8 @@ export function cardSettings(options: SdCardOptions, blocking: boolean): CardSet
     throw invalid('maxHz', `${SLOWEST_HZ} Hz or more`, maxHz);
   if (typeof crc !== 'boolean') throw invalid('crc', 'true or false', crc);
   if (typeof verify !== 'boolean') throw invalid('verify', 'true or false', verify);
+  const { holdWhileBusy = false } = options;
+  if (typeof holdWhileBusy !== 'boolean') throw invalid('holdWhileBusy', 'true or false', holdWhileBusy);
   const timeouts = withDefaults(options.timeouts);
   return {
     identity: device,
@@ -86,6 +91,8 @@ export function cardSettings(options: SdCardOptions, blocking: boolean): CardSet
     maxHz: Math.floor(maxHz),
     crc,
     verify,
+    holdWhileBusy,
+    silenceMs: options.timeouts?.start,
     timeouts,
     cardDetect: switchInput('cardDetect', options.cardDetect),
     writeProtect: switchInput('writeProtect', options.writeProtect),
