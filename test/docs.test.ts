@@ -1,4 +1,5 @@
-// Every ts or js sample in the manual is compiled, and run unless it needs hardware. Every link resolves.
+// Every ts or js sample in the manual is compiled, and run unless it needs hardware. Every link resolves,
+// in the installed package too.
 import { execFile } from 'node:child_process';
 import {
   cpSync,
@@ -12,7 +13,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { parse } from 'acorn';
@@ -171,6 +172,10 @@ function anchorsOf(path) {
   );
 }
 
+const { files: shipped } = JSON.parse(read('package.json'));
+const isInstalled = (path) =>
+  ['README.md', 'LICENSE', 'package.json', ...shipped].includes(relative(ROOT, path).split(sep)[0]);
+
 it.for(pages)('resolves the links of %s', (page) => {
   const prose = read(page)
     .replace(FENCE, '')
@@ -179,6 +184,7 @@ it.for(pages)('resolves the links of %s', (page) => {
   const isBroken = (link) => {
     const [file, anchor] = link.split('#');
     const path = file ? join(ROOT, dirname(page), decodeURI(file)) : join(ROOT, page);
+    if (isInstalled(join(ROOT, page)) && !isInstalled(path)) return true;
     return (
       !existsSync(path) || (anchor !== undefined && path.endsWith('.md') && !anchorsOf(path).includes(anchor))
     );

@@ -84,6 +84,7 @@ describe.skipIf(process.platform === 'win32').for([
       found.push(globSync(pattern, options), fastGlob.sync(pattern, options));
       found.push(tinyglobby.globSync(pattern, options), crawler.sync());
     } else {
+      expect([globSync(pattern, { fs, cwd }), tinyglobby.globSync(pattern, { fs, cwd })]).toEqual([[], []]);
       expect(() => fastGlob.sync(pattern, { fs, cwd })).toThrow('cannot wait for an async volume');
     }
     for (const names of found) expect(names.sort()).toEqual(TABLES);

@@ -1,7 +1,10 @@
 // What the host's own disk cannot be the judge of.
+
 import hostFs from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
+import { promisify } from 'node:util';
+import { mountSimulated, mountSimulatedSync } from 'sdcard-fs/sim';
 import { expect, it } from 'vitest';
 import { codeOf, describeEachFacade, failure } from '../behaviour/rig.ts';
 import { scratchDirectory } from '../support/tools.ts';
@@ -62,6 +65,29 @@ describeEachFacade('nodeFs', (rig) => {
     expect(await codeOf(() => hostFs.fstatSync(fd))).toBe('EBADF');
     expect(await codeOf(() => called(other.fs.fstat, fd))).toBe('EBADF');
     expect(await codeOf(() => called(fs.write, 1, 'not for the terminal'))).toBe('EBADF');
+  });
+
+  it('marks a cp that fails after it has copied something', async () => {
+    const { fs } = await setUp();
+    await fs.promises.mkdir('/d');
+    await fs.promises.writeFile('/d/a', '');
+    const filter = async (src) => src === '/d' || Promise.reject(new Error('no further'));
+    const error = await failure(() => fs.promises.cp('/d', '/e', { recursive: true, filter }));
+    expect(error).toMatchObject({ message: 'no further', mayHaveApplied: true });
+  });
+
+  it('neither takes a failed timed sync for a missing file, nor hides it', async () => {
+    await using volume = await (rig.facade === 'async' ? mountSimulated : mountSimulatedSync)({
+      syncMs: 100,
+    });
+    await (await volume.open('/f', 'w')).write('unsynced');
+    volume.card.remove();
+    await volume.bus.clock.sleep(150);
+    const exists = promisify(rig.api.nodeFs(volume).exists);
+    expect(await exists('/f')).toBe(false);
+    volume.card.insert();
+    expect(await exists('/f')).toBe(true);
+    expect(await codeOf(() => volume.stat('/f'))).toBe('ENOMEDIUM');
   });
 
   it('calls back after it has returned', async () => {

@@ -2,7 +2,6 @@
 
 import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
-import { mayHaveApplied } from '../calls/errors.ts';
 import type { Mount } from '../mount/mount.ts';
 
 /** Above this, joining saves little and costs a copy. */
@@ -40,11 +39,10 @@ function* store(mount: Mount, batch: Batch, append: Append): Operation<unknown[]
   // There is no room for all of them, but some may fit.
   const errors: unknown[] = [];
   for (const [index, part] of parts.entries()) {
-    const { changes } = mount.core.state;
     try {
-      yield* append(part);
+      yield* mount.asCall(append(part));
     } catch (error) {
-      errors[index] = mount.core.state.changes === changes ? error : mayHaveApplied(error);
+      errors[index] = error;
     }
   }
   return errors;

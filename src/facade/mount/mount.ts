@@ -106,12 +106,12 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   runTransfer<T>(start: () => Operation<T>): Returned<F, T> {
     this.used = true;
     this.callCount++;
-    return this.runner.run(() => this.#call(start()));
+    return this.runner.run(() => this.asCall(start()));
   }
 
   /** Keeps `owner` from being finalized between the steps. */
   runInterleaved<T>(owner: object, start: () => Operation<T>): Returned<F, T> {
-    return this.runner.runInterleaved(() => this.#pinning(owner, this.#call(start())));
+    return this.runner.runInterleaved(() => this.#pinning(owner, this.asCall(start())));
   }
 
   *closeFile(file: File): Operation {
@@ -150,7 +150,7 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   }
 
   /** What surrounds every call: its error says if it changed the card, and a sync that is overdue follows it. */
-  *#call<T>(operation: Operation<T>): Operation<T> {
+  *asCall<T>(operation: Operation<T>): Operation<T> {
     const { changes } = this.core.state;
     let result: T;
     try {

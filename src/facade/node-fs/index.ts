@@ -4,6 +4,8 @@ import fs from 'node:fs';
 import { promisify } from 'node:util';
 import type { BlockDevice } from '../../block/device.ts';
 import { sdError } from '../../io/errors.ts';
+import type { Operation } from '../../io/operation.ts';
+import type { Volume } from '../../volume/volume.ts';
 import { toOptions, toPath, toTextOptions, wrongType } from '../calls/arguments.ts';
 import { asPromise, type Callback, callBack } from '../calls/callbacks.ts';
 import type { Facade } from '../calls/runner.ts';
@@ -49,12 +51,22 @@ function throwIfFailed(error: unknown): void {
   if (error) throw error;
 }
 
-function existence(facade: Facade, access: Call): Members {
-  const exists = (path: unknown): Promise<boolean> =>
-    asPromise(() => access(path)).then(
-      () => true,
-      () => false,
-    );
+/** No error may come of this, so the failure of a timed sync is left for the next call to report. */
+function* isThere(core: Volume, path: unknown): Operation<boolean> {
+  const { unreported } = core.state;
+  core.state.unreported = undefined;
+  try {
+    yield* core.access(toPath(path), false);
+    return true;
+  } catch {
+    return false;
+  } finally {
+    core.state.unreported = unreported;
+  }
+}
+
+function existence(mount: Mount): Members {
+  const exists: Call = (path) => mount.run(() => isThere(mount.core, path));
   function withCallback(path: unknown, done: (found: unknown) => void): void {
     if (typeof done !== 'function') throw wrongType('callback', 'a function', done);
     callBack(
@@ -63,16 +75,10 @@ function existence(facade: Facade, access: Call): Members {
     );
   }
   return {
-    exists: Object.assign(withCallback, { [promisify.custom]: exists }),
-    existsSync(path: unknown): boolean {
-      checkBlocking(facade, 'existsSync');
-      try {
-        access(path);
-        return true;
-      } catch {
-        return false;
-      }
-    },
+    exists: Object.assign(withCallback, {
+      [promisify.custom]: (path: unknown) => asPromise(() => exists(path)),
+    }),
+    existsSync: syncForm('exists', mount.runner.facade, exists),
   };
 }
 
@@ -116,9 +122,9 @@ function build(volume: object, mount: Mount): Members {
   const calls = createCalls(volume, mount, descriptors);
   const { opendir } = calls;
   calls.opendir = (...args) => andThen(opendir(...args) as DirBase<Facade>, (dir) => new Dir(dir, facade));
-  const promises = createPromises(volume, facade, calls, descriptors);
+  const promises = createPromises(volume, mount, calls, descriptors);
 
-  const api: Members = { Dir, Dirent, Stats: EntryStats, ...existence(facade, calls.access) };
+  const api: Members = { Dir, Dirent, Stats: EntryStats, ...existence(mount) };
   for (const [name, call] of Object.entries(calls)) {
     api[name] = callbackForm(name, name === 'cp' ? promises.cp : call);
     api[`${name}Sync`] = syncForm(name, facade, call);
@@ -133,7 +139,9 @@ function build(volume: object, mount: Mount): Members {
 const built = new WeakMap<object, Members>();
 
 /** The volume as an object shaped like `node:fs`, for libraries that take one. `*Sync` needs a blocking volume. */
-export function nodeFs(volume: VolumeBase<Facade, unknown, unknown, BlockDevice>): NodeFs {
+export function nodeFs<F extends Facade, Handle, Directory>(
+  volume: VolumeBase<F, Handle, Directory, BlockDevice>,
+): NodeFs {
   const mount = mountsOfVolumes.get(volume);
   if (!mount) throw wrongType('volume', 'a mounted volume', volume);
   if (!built.has(volume)) built.set(volume, build(volume, mount));

@@ -1,4 +1,5 @@
 // `fs.promises`, for a volume of either facade.
+
 import type { ReadStream, WriteStream } from 'node:fs';
 import type { Interface } from 'node:readline';
 import { lazy } from '../../io/lazy.ts';
@@ -6,6 +7,7 @@ import { runAsync } from '../../io/run.ts';
 import { asPromise } from '../calls/callbacks.ts';
 import type { Facade } from '../calls/runner.ts';
 import { lineReader } from '../file/streams.ts';
+import type { Mount } from '../mount/mount.ts';
 import { type CopyCalls, copyTree } from '../volume/copy-tree.ts';
 import { type Call, fchown, invoke } from './calls.ts';
 import type { AnyFile, Descriptors } from './descriptors.ts';
@@ -89,17 +91,18 @@ export class FileHandle {
 
 export function createPromises(
   volume: object,
-  facade: Facade,
+  mount: Mount,
   calls: Record<string, Call>,
   descriptors: Descriptors,
 ): Record<string, Call> {
+  const { facade } = mount.runner;
   const promises: Record<string, Call> = {
     async open(...args) {
       const file = await asPromise(() => invoke(volume, 'open', args));
       return new FileHandle(file as AnyFile, facade, descriptors);
     },
     // Run here, so that a blocking volume too can have an async filter.
-    cp: (src, dest, options) => runAsync(copyTree(volume as CopyCalls, src, dest, options)),
+    cp: (src, dest, options) => runAsync(mount.asCall(copyTree(volume as CopyCalls, src, dest, options))),
     readFile: (path, options) =>
       path instanceof FileHandle
         ? invoke(path, 'readFile', [options])
