@@ -1,5 +1,6 @@
 // A volume in the shape of node:fs. Nothing is left out, since libraries fall back on the host for what is missing.
 
+import type * as NodeModule from 'node:fs';
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import type { BlockDevice } from '../../block/device.ts';
@@ -20,7 +21,7 @@ import { checkBlocking, Dir } from './dir.ts';
 import { createPromises, FileHandle } from './promises.ts';
 
 /** What `nodeFs` returns: the type of the module `node:fs`. */
-export type NodeFs = typeof import('node:fs');
+export type NodeFs = typeof NodeModule;
 
 type Members = Record<string, unknown>;
 
