@@ -12,14 +12,9 @@ import type { Trace } from './trace-chain.ts';
 
 /**
  * Gives a file a copy of its own. If there is no room, or part of it cannot be read, both files stay as they
- * are, since either may be the rightful owner. Only a second name of the same content can go.
+ * are, since either may be the rightful owner. Only a half-moved file's second name can go.
  */
-function* separate(
-  { job, inspector }: Pass,
-  entry: Entry,
-  sharedIndex: number,
-  duplicate: boolean,
-): Operation {
+function* separate({ job, inspector }: Pass, entry: Entry, sharedIndex: number, isMove: boolean): Operation {
   const { layout } = inspector;
   const draft = layout.newEntry(entry.attributes);
   const { substitutions } = job.disk;
@@ -27,7 +22,7 @@ function* separate(
     yield* copyContent(layout, entry, draft);
   } catch (error) {
     if (!hasCode(error, 'ENOSPC')) throw error;
-    if (duplicate) yield* layout.remove(entry);
+    if (isMove) yield* layout.remove(entry);
     return;
   }
   if (job.disk.substitutions > substitutions) return yield* layout.shrink(draft, 0);
@@ -39,7 +34,7 @@ function* separate(
 
 export function reportShared(pass: Pass, located: Located, trace: Trace): void {
   if (!trace.shared) return;
-  const { inspector, survey } = pass;
+  const { job, inspector, survey } = pass;
   const { layout } = inspector;
   const { entry, path } = located;
   const { cluster, index } = trace.shared;
@@ -54,17 +49,19 @@ export function reportShared(pass: Pass, located: Located, trace: Trace): void {
     return;
   }
   // A PC that reads the old name overwrites its mark. Then either name may be the new one.
-  const [kind, message] =
-    duplicate && layout.unclean
-      ? (['half-moved', `a move to or from ${other.path} was not finished`] as const)
-      : (['cross-link', `shares cluster ${cluster} with ${other?.path}`] as const);
+  const isMove = duplicate && (job.wasUnclean ?? layout.unclean);
+  const [kind, message] = isMove
+    ? (['half-moved', `a move to or from ${other.path} was not finished`] as const)
+    : (['cross-link', `shares cluster ${cluster} with ${other?.path}`] as const);
   if (isDirectory(entry)) {
-    survey.report(kind, path, message, STAGE.chains, function* () {
+    // Once its entry is repaired, nothing would show that it has the weaker claim.
+    const stage = located.hasFaultyEntry ? STAGE.copies : STAGE.chains;
+    survey.report(kind, path, message, stage, function* () {
       yield* cutEntry(inspector, entry, index);
       yield* endChain(layout, entry, trace.last);
     });
   } else {
-    const fix = entry.directory && (() => separate(pass, entry, index, duplicate));
+    const fix = entry.directory && (() => separate(pass, entry, index, isMove));
     survey.report(kind, path, message, STAGE.crossLinks, fix);
   }
 }

@@ -27,35 +27,44 @@ export class LostAndFound {
 
   /** Returns false if there is no room even for a name. */
   *keep(content: Entry): Operation<boolean> {
-    const { layout } = this.#state;
     const found = this.#found;
     if (found.count % NAMES_PER_FOLDER === 0 || !found.folder) found.folder = yield* this.#makeFolder();
-    for (const field of [CREATED, MODIFIED] as const) layout.setTime(content, field, Date.now());
-    for (let number = found.count++ % NAMES_PER_FOLDER; ; number++) {
+    for (const field of [CREATED, MODIFIED] as const) this.#state.layout.setTime(content, field, Date.now());
+    const number = found.count++ % NAMES_PER_FOLDER;
+    // On a full volume, the root has to do.
+    for (const folder of found.folder ? [found.folder, ''] : ['']) {
+      const path = yield* this.#list(content, folder, number);
+      if (!path) continue;
+      if (isDirectory(content)) found.directories.add(path);
+      else found.files.push(path);
+      return true;
+    }
+    return false;
+  }
+
+  *#list(content: Entry, folder: string, from: number): Operation<string | undefined> {
+    for (let number = from; ; number++) {
       const name = `${isDirectory(content) ? 'DIR' : 'FILE'}${String(number).padStart(4, '0')}.CHK`;
-      const place = yield* resolve(this.#state, `${found.folder}/${name}`);
+      const place = yield* resolve(this.#state, `${folder}/${name}`);
       if (place.entry) continue;
       try {
-        yield* layout.insert(place.directory, place.name, content);
+        yield* this.#state.layout.insert(place.directory, place.name, content);
+        return place.path;
       } catch (error) {
-        if (hasCode(error, 'ENOSPC')) return false;
+        if (hasCode(error, 'ENOSPC')) return undefined;
         throw error;
       }
-      if (isDirectory(content)) found.directories.add(place.path);
-      else found.files.push(place.path);
-      return true;
     }
   }
 
-  /** On a full volume, the root has to do. */
-  *#makeFolder(): Operation<string> {
+  *#makeFolder(): Operation<string | undefined> {
     for (let number = 0; ; number++) {
       const folder = `/FOUND.${String(number).padStart(3, '0')}`;
       try {
         yield* makeDirectory(this.#state, folder);
         return folder;
       } catch (error) {
-        if (hasCode(error, 'ENOSPC')) return '';
+        if (hasCode(error, 'ENOSPC')) return undefined;
         if (!hasCode(error, 'EEXIST')) throw error;
       }
     }

@@ -1,3 +1,4 @@
+import type { Operation } from '../../io/operation.ts';
 import type { ClusterSet } from './cluster-set.ts';
 import type { CheckDisk } from './disk.ts';
 import type { Inspector, Survey } from './survey.ts';
@@ -7,6 +8,8 @@ export interface Job {
   disk: CheckDisk;
   isExfat: boolean;
   codePage: number;
+  /** Present while the card's partition table is damaged. */
+  rewriteTable?: (() => Operation) | undefined;
   /** Whether the user would rather have the room than what a power cut left. */
   freeLost: boolean;
   /** Whether the volume was marked as not closed when the first pass found it. */
@@ -18,7 +21,7 @@ export interface Job {
   /** Clusters whose content a repair has copied, and that are therefore not worth keeping. */
   superseded: ClusterSet;
   /** Where lost data goes, and the paths that it has been given there. */
-  found: { folder?: string; count: number; files: string[]; directories: Set<string> };
+  found: { folder?: string | undefined; count: number; files: string[]; directories: Set<string> };
   onProgress(done: number, total: number): void;
 }
 

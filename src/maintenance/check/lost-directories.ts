@@ -17,20 +17,22 @@ export interface LostDirectory {
 class DirectoryFinder {
   readonly #pass: Pass;
   readonly #lost: ClusterSet;
+  readonly #starts: ClusterSet;
   /** The clusters of what lost directories list. */
   readonly #listed = new ClusterSet();
   /** The clusters that follow on from a directory's first. */
   readonly #later = new ClusterSet();
 
-  constructor(pass: Pass, lost: ClusterSet) {
+  constructor(pass: Pass, lost: ClusterSet, starts: ClusterSet) {
+    this.#starts = starts;
     this.#pass = pass;
     this.#lost = lost;
   }
 
   /** Those that no other lists. Naming them brings back the rest. */
-  *find(starts: Iterable<number>): Operation<LostDirectory[]> {
+  *find(): Operation<LostDirectory[]> {
     const firsts: number[] = [];
-    for (const first of starts) {
+    for (const first of this.#starts) {
       yield;
       if (this.#isTaken(first) || !(yield* this.#holdsEntries(first))) continue;
       if (yield* this.#examine(first)) firsts.push(first);
@@ -85,7 +87,7 @@ class DirectoryFinder {
     const stale: Entry[] = [];
     for (const child of yield* this.#list(entry)) {
       const isEmpty = !child.first && !child.size;
-      (isEmpty || (this.#lost.has(child.first) && !clusters.has(child.first)) ? live : stale).push(child);
+      (isEmpty || (this.#starts.has(child.first) && !clusters.has(child.first)) ? live : stale).push(child);
     }
     const isProven =
       inspector.sizedDirectories ||
@@ -125,11 +127,11 @@ class DirectoryFinder {
   }
 }
 
-/** `starts` are the lost clusters at which a directory could start. */
+/** `starts` are the lost clusters at which a file or directory could start. */
 export function findLostDirectories(
   pass: Pass,
   lost: ClusterSet,
-  starts: Iterable<number>,
+  starts: ClusterSet,
 ): Operation<LostDirectory[]> {
-  return new DirectoryFinder(pass, lost).find(starts);
+  return new DirectoryFinder(pass, lost, starts).find();
 }

@@ -1,5 +1,6 @@
 export type ProblemKind =
   | 'not-closed'
+  | 'partition-table'
   | 'boot-sector'
   | 'volume-size'
   | 'fat-copies'

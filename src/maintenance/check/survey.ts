@@ -43,6 +43,8 @@ export interface Finding {
 export interface Located {
   entry: Entry;
   path: string;
+  /** `entry` is as it will be once its stored form is repaired. */
+  hasFaultyEntry?: boolean;
 }
 
 /** What one pass over a volume finds. */
@@ -109,6 +111,8 @@ export interface Inspector {
   judgeBlock(block: number): Operation<BlockContent>;
   /** Whether a cluster says that it is the first of a directory. */
   startsDirectory(cluster: number): Operation<boolean>;
+  /** How much reason there is, from 0 to 2, to doubt that a directory's clusters are its own. */
+  doubtOf(directory: Entry): Operation<number>;
   /** As `Layout.readEntry`, but passes over junk. */
   readEntry(directory: Entry, slot: number): Operation<Entry | undefined>;
   /** A directory's entry as it will be once its own record is repaired, so that no absurd size is walked. */

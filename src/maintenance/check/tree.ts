@@ -6,20 +6,38 @@ import type { Pass } from './job.ts';
 import { childPath, type Located } from './survey.ts';
 import { skipUnreadable } from './unreadable.ts';
 
-/** Claims the clusters of a directory's subdirectories, and returns those that have any. */
-function* claimSubdirectories(pass: Pass, directory: Located): Operation<Located[]> {
+/** After `Inspector.doubtOf`'s three ranks. What a recovered directory lists may be out of date. */
+const RECOVERED_RANK = 3;
+
+/**
+ * Returns the directories that have clusters. Of two that name the same ones, the first to claim keeps them, so
+ * those that are in doubt wait for the others.
+ */
+function* claimDirectories(pass: Pass, root: Located, onDirectory: () => void): Operation<Located[]> {
   const { inspector } = pass;
-  const children: Located[] = [];
-  yield* skipUnreadable(pass, directory);
-  for (let slot = 0; ; ) {
-    let entry = yield* inspector.readEntry(directory.entry, slot);
-    if (!entry) return children;
-    slot = entry.end;
-    if (isDirectory(entry) && inspector.asRepaired) entry = yield* inspector.asRepaired(entry);
-    if (entry.internal || !isDirectory(entry)) continue;
-    const path = childPath(directory.path, entry.name);
-    const clusters = yield* inspectChain(pass, { entry, path });
-    if (clusters) children.push({ entry: { ...entry, clusters }, path });
+  const directories: Located[] = [];
+  const queues = Array.from({ length: RECOVERED_RANK + 1 }, () => ({ waiting: [] as Located[], next: 0 }));
+  function* enter(directory: Located): Operation {
+    directories.push(directory);
+    yield* skipUnreadable(pass, directory);
+    let stored = yield* inspector.readEntry(directory.entry, 0);
+    for (; stored; stored = yield* inspector.readEntry(directory.entry, stored.end)) {
+      if (stored.internal || !isDirectory(stored)) continue;
+      const entry = inspector.asRepaired ? yield* inspector.asRepaired(stored) : stored;
+      if (!isDirectory(entry)) continue;
+      const path = childPath(directory.path, entry.name);
+      const rank = RECOVERED_DIRECTORY.test(path) ? RECOVERED_RANK : yield* inspector.doubtOf(stored);
+      queues[rank].waiting.push({ entry, path, hasFaultyEntry: entry !== stored });
+    }
+    onDirectory();
+  }
+  yield* enter(root);
+  for (;;) {
+    const queue = queues.find(({ waiting, next }) => next < waiting.length);
+    if (!queue) return directories;
+    const child = queue.waiting[queue.next++];
+    const clusters = yield* inspectChain(pass, child);
+    if (clusters) yield* enter({ entry: { ...child.entry, clusters }, path: child.path });
   }
 }
 
@@ -38,19 +56,7 @@ export function* inspectTree(pass: Pass, onDirectory: () => void): Operation {
   layout.root.clusters = rootClusters;
   for (const chain of yield* inspector.inspectSystem(survey)) yield* inspectChain(pass, chain);
 
-  // What a recovered directory lists may be out of date, so it has the last claim.
-  const directories: Located[] = [root];
-  const recovered: Located[] = [];
-  for (const queue of [directories, recovered]) {
-    for (const directory of queue) {
-      for (const child of yield* claimSubdirectories(pass, directory)) {
-        (RECOVERED_DIRECTORY.test(child.path) ? recovered : directories).push(child);
-      }
-      onDirectory();
-    }
-  }
-
-  for (const directory of [...directories, ...recovered]) {
+  for (const directory of yield* claimDirectories(pass, root, onDirectory)) {
     const isNew = job.found.directories.has(RECOVERED_DIRECTORY.exec(directory.path)?.[0] ?? '');
     yield* inspector.inspectDirectory(survey, directory, function* (entry) {
       if (isDirectory(entry)) return;

@@ -3,6 +3,8 @@ import { AT_PARTITIONS } from '../../block/mbr.ts';
 import { encode, SIGNED } from './blocks.ts';
 import { MIB, type Plan } from './plan.ts';
 
+type Placement = Pick<Plan, 'type' | 'start' | 'blockCount'>;
+
 const AT_DISK_ID = 440;
 const CYLINDERS = 1024;
 
@@ -24,7 +26,7 @@ const SHAPES: [upToMib: number, heads: number, trackBlocks: number][] = [
   [4032, 128, 63],
 ];
 
-export function diskShape({ start, blockCount }: Plan): DiskShape {
+export function diskShape({ start, blockCount }: Placement): DiskShape {
   const [, heads, trackBlocks] = SHAPES.find(([upTo]) => start + blockCount <= upTo * MIB) ?? [0, 255, 63];
   return { heads, trackBlocks };
 }
@@ -41,7 +43,7 @@ function encodeAddress(block: number, shape: DiskShape): number[] {
   return [track % shape.heads, (reachable % shape.trackBlocks) + 1 + (cylinder >> 8) * 64, cylinder & 0xff];
 }
 
-function typeByte(plan: Plan): number {
+function typeByte(plan: Placement): number {
   if (plan.type === 'exfat') return 0x07;
   if (plan.type === 'fat32') return plan.start + plan.blockCount <= reach(diskShape(plan)) ? 0x0b : 0x0c;
   // 06 is for either type, once its size no longer fits the boot sector's 16-bit field.
@@ -50,7 +52,7 @@ function typeByte(plan: Plan): number {
 }
 
 /** A table whose one partition is the volume. */
-export function encodeMbr(plan: Plan, diskId: number): Uint8Array {
+export function encodeMbr(plan: Placement, diskId: number): Uint8Array {
   const shape = diskShape(plan);
   return encode(BLOCK_SIZE, [
     [AT_DISK_ID, 4, diskId],

@@ -1,7 +1,7 @@
 import type { BlockCache } from '../../../block/cache.ts';
 import { BITS_PER_BLOCK } from '../../../exfat/bitmap.ts';
 import { AT_PERCENT_IN_USE, PERCENT_UNKNOWN } from '../../../exfat/boot.ts';
-import { UNUSED } from '../../../exfat/entry-set.ts';
+import { checksumHolds, UNUSED } from '../../../exfat/entry-set.ts';
 import type { ExfatLayout } from '../../../exfat/layout.ts';
 import { type OpenedExfat, openExfat } from '../../../exfat/mount.ts';
 import type { Operation } from '../../../io/operation.ts';
@@ -52,6 +52,11 @@ export class ExfatInspector implements Inspector {
   /** An exFAT directory has no entry for itself. */
   startsDirectory(): Operation<boolean> {
     return ready(false);
+  }
+
+  /** A contiguous directory's whole extent is under its entry's checksum, and links are under none. */
+  doubtOf({ record, contiguous }: Entry): Operation<number> {
+    return ready(checksumHolds(record) ? Number(!contiguous) : 2);
   }
 
   readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {

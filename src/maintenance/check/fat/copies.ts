@@ -70,10 +70,10 @@ function faults({ survey }: Pass): number {
   return survey.findings.filter(({ stage }) => stage < STAGE.lost).length;
 }
 
-/** Lost clusters do not count against a choice: the first copy is written first, and may hold newer data. */
-function isBetter(pass: Pass, than: Pass): boolean {
+/** Above zero if the files fare better in `pass`. Lost clusters do not count against a choice. */
+function compare(pass: Pass, than: Pass): number {
   const [a, b] = [pass.survey, than.survey];
-  return (a.soundChains - b.soundChains || faults(than) - faults(pass) || b.wildLinks - a.wildLinks) > 0;
+  return a.soundChains - b.soundChains || faults(than) - faults(pass) || b.wildLinks - a.wildLinks;
 }
 
 export function* surveyCopies(job: Job, geometry: Geometry): Operation<Pass> {
@@ -91,29 +91,36 @@ export function* surveyCopies(job: Job, geometry: Geometry): Operation<Pass> {
   }
   const wholeCopy = (copy: number): Choice =>
     new Map([...differences].map(([block, versions]) => [block, versions[copy]]));
-  let best = yield* attempt(wholeCopy(0));
+  const first = yield* attempt(wholeCopy(0));
+  let best = first;
   if (differences.size === 0) return best.pass;
 
-  function* consider(choice: Choice): Operation {
+  function* consider(choice: Choice, copy: number): Operation {
     const isNew = [...choice].some(([block, bytes]) =>
       Buffer.compare(bytes, best.choice.get(block) ?? bytes),
     );
     const tried = isNew ? yield* attempt(choice) : best;
-    if (isBetter(tried.pass, best.pass)) best = tried;
+    // The first copy is written first, so it may hold new data that has no entry yet.
+    const savesMore = copy === 0 && tried.pass.survey.lostClusters > best.pass.survey.lostClusters;
+    if ((compare(tried.pass, best.pass) || Number(savesMore)) > 0) best = tried;
   }
   for (let copy = 1; copy <= mirrors && faults(best.pass) + best.pass.survey.lostClusters > 0; copy++) {
-    yield* consider(wholeCopy(copy));
+    yield* consider(wholeCopy(copy), copy);
   }
   const parts = partsOf(differences);
   for (const part of parts.length > 1 ? parts : []) {
-    for (let copy = 0; copy <= mirrors && best.pass.survey.damaged; copy++) {
+    for (
+      let copy = 0;
+      copy <= mirrors && (best.pass.survey.damaged || (copy === 0 && best !== first));
+      copy++
+    ) {
       const choice = new Map(best.choice);
       for (const [block, from, to] of part) {
         const bytes = new Uint8Array(choice.get(block) as Uint8Array);
         bytes.set((differences.get(block) as Uint8Array[])[copy].subarray(from, to), from);
         choice.set(block, bytes);
       }
-      yield* consider(choice);
+      yield* consider(choice, copy);
     }
   }
 

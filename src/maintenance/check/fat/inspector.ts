@@ -12,7 +12,7 @@ import { type BlockContent, type Inspector, type Located, STAGE, type Survey } f
 import { AT_MEDIA } from './boot.ts';
 import { FatDirectoryCheck } from './directory.ts';
 import { inspectLabel, refreshBootLabel } from './label.ts';
-import { judgeFatBlock, readSoundEntry, startsDirectory } from './slots.ts';
+import { doubtOfDirectory, judgeFatBlock, readSoundEntry, startsDirectory } from './slots.ts';
 
 const AT_FAT32_LABEL = 71;
 const AT_INFO_END_SIGNATURE = 508;
@@ -57,6 +57,10 @@ export class FatInspector implements Inspector {
 
   startsDirectory(cluster: number): Operation<boolean> {
     return startsDirectory(this.layout, cluster);
+  }
+
+  doubtOf(directory: Entry): Operation<number> {
+    return doubtOfDirectory(this.layout, directory);
   }
 
   readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {

@@ -17,6 +17,7 @@ import {
 import { readUint } from '../../../io/bytes.ts';
 import type { Operation } from '../../../io/operation.ts';
 import { type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK, VOLUME_LABEL } from '../../../layout/entry.ts';
+import { CREATED } from '../../../layout/layout.ts';
 import { MIN_JUNK_SLOTS } from '../directory-blocks.ts';
 import type { BlockContent } from '../survey.ts';
 
@@ -82,12 +83,22 @@ export function* startsDirectory(layout: FatLayout, cluster: number): Operation<
   return rawName(record) === DOT_NAMES[0] && decodeRecord(layout, record).first === cluster;
 }
 
+/** A directory's dot entries name its parent, and most drivers give them the time at which it was made. */
+export function* doubtOfDirectory(layout: FatLayout, entry: Entry): Operation<number> {
+  if (!(yield* startsDirectory(layout, entry.first))) return 2;
+  const [dot, dotDot] = (yield* slotsOf(layout, layout.clusterBlock(entry.first))).map((slot) =>
+    decodeRecord(layout, slot),
+  );
+  const parent = entry.directory?.directory ? entry.directory.first : 0;
+  if (dotDot.first !== parent || oddFields(layout, entry.record) > 0) return 2;
+  return Number(layout.getTime(dot, CREATED) !== layout.getTime(entry, CREATED));
+}
+
 /** Whether a slot leads to a directory, or to a chain with room for its size, as junk hardly ever does. */
 export function* hasContent(layout: FatLayout, record: Uint8Array): Operation<boolean> {
   const { table } = layout;
   const entry = decodeRecord(layout, record);
-  if (isDirectory(entry))
-    return !readUint(record, AT_SIZE, 4) && (yield* startsDirectory(layout, entry.first));
+  if (isDirectory(entry)) return yield* startsDirectory(layout, entry.first);
   if (entry.clusters === 0 || entry.clusters > table.clusterCount) return false;
   let cluster = entry.first;
   for (let count = 1; count < entry.clusters && table.contains(cluster); count++) {

@@ -1,0 +1,85 @@
+// FAULT_SEEDS=500 tries that many cards of each type, and FIRST_FAULT_SEED=n starts at a seed that failed.
+import { check } from 'sdcard-fs/blocking';
+import { FaultyDevice } from 'sdcard-fs/sim';
+import { expect, it } from 'vitest';
+import { TEARS, tornBlock } from '../../sim/store/torn.ts';
+import { randomSource } from '../power-loss/random-workload.ts';
+import { TYPES } from '../power-loss/test-card.ts';
+import { assertNothingLost, readableFiles } from '../support/readable.ts';
+import { describeWith } from '../support/tools.ts';
+import { usedCard } from './used-card.ts';
+
+const COUNT = Number(process.env.FAULT_SEEDS ?? 12);
+const FIRST = Number(process.env.FIRST_FAULT_SEED ?? 1);
+
+/** Damages the card in up to four places, and says how. */
+function damage(card, metadata, random) {
+  const pick = (choices) => choices[random(choices.length)];
+  const kinds = {
+    page({ block }) {
+      const [tear, count] = [pick(TEARS.slice(0, 3)), pick([1, 2, 8, 32])];
+      const first = block - (block % count);
+      for (let at = first; at < first + count; at++) {
+        card.write(at, tornBlock(tear, undefined, Uint8Array.of(at, at >> 8, random(256))));
+      }
+      return `${tear} in ${count} from ${first}`;
+    },
+    stale({ block, old }) {
+      card.write(block, old);
+      return `${block} is stale`;
+    },
+    misplaced({ block }) {
+      const other = pick(metadata);
+      card.write(block, other.bytes);
+      return `${other.block} written to ${block}`;
+    },
+    bits({ block, bytes }) {
+      const flipped = Buffer.from(bytes);
+      const bits = Array.from({ length: pick([1, 3, 10]) }, () => random(4096));
+      for (const bit of bits) flipped[bit >> 3] ^= 1 << (bit & 7);
+      card.write(block, flipped);
+      return `bits ${bits} of ${block}`;
+    },
+  };
+  return Array.from({ length: 1 + random(4) }, () => pick(Object.values(kinds))(pick(metadata)));
+}
+
+/** A card that is past repair may be refused, and one whose power is cut fails. */
+function tryRepair(device) {
+  try {
+    return check(device, { repair: true }).problems;
+  } catch (error) {
+    if (error.code === 'EMEDIUMTYPE' || device.powered === false) return [];
+    throw error;
+  }
+}
+
+describeWith(['dosfstools', 'exfatprogs'], 'a repair of several faults at once', () => {
+  it.each(TYPES)(
+    'loses nothing, also when it is cut and run again: %s',
+    async (type) => {
+      const cards = [];
+      const failures = [];
+      for (let seed = FIRST; seed < FIRST + COUNT; seed++) {
+        cards[seed % 3] ??= usedCard(type, 1 + (seed % 3));
+        const { card: sound, files, metadata } = cards[seed % 3];
+        const card = sound.clone();
+        const random = randomSource(seed);
+        const steps = damage(card, metadata, random);
+        try {
+          const before = readableFiles(card);
+          const problems = tryRepair(card.clone());
+          if (random(2)) tryRepair(new FaultyDevice(card, { cutPowerAfterBlocks: random(40) }));
+          assertNothingLost(before, readableFiles(card), problems, files);
+          tryRepair(card);
+          assertNothingLost(before, readableFiles(card), problems, files);
+        } catch (error) {
+          failures.push(`seed ${seed} (${steps.join('; ')}): ${error.message}`);
+        }
+        await new Promise(setImmediate);
+      }
+      expect(failures.join('\n')).toBe('');
+    },
+    0,
+  );
+});
