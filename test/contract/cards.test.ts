@@ -2,11 +2,13 @@ import { format, mount } from 'sdcard-fs/blocking';
 import { MemoryDevice, SimBus } from 'sdcard-fs/sim';
 import { expect, it } from 'vitest';
 import { codeOf, formattedStore } from '../espruino/boards.ts';
+import { at } from '../power-loss/judge.ts';
 import { patternBytes } from '../support/images.ts';
-import { describeEachBoard, describeEachDriver } from './drivers.ts';
+import { describeEachBoard, describeEachDriver, THOROUGH } from './drivers.ts';
 import { prepared } from './volumes.ts';
 
 const DATA = patternBytes(1600);
+const LONG = patternBytes(2048);
 
 /** Uses single and multi-block commands in both directions. What reached the card is judged past the bus. */
 function expectRoundTrip({ card, connect }, options) {
@@ -43,12 +45,83 @@ const HARMLESS = [
   { writeStall: { every: 4, ms: 2000 }, readStall: { every: 5, ms: 600 } },
 ];
 
+/** Each on a card of its own, with data CRC on, as it is on ARM boards. */
+const AWKWARD = [
+  { quirks: { refusesMultipleWrite: 'illegal' } },
+  { quirks: { refusesMultipleWrite: 'write-error' } },
+  { quirks: { wrongDataCrc: 'registers' } },
+  {
+    quirks: { dislikesDeselectWhileBusy: 'ends-write' },
+    timing: { writeUs: 200_000, streamWriteUs: 200_000 },
+  },
+  {
+    quirks: { dislikesDeselectWhileBusy: 'hides-busy' },
+    timing: { writeUs: 200_000, streamWriteUs: 200_000 },
+  },
+  { quirks: { needsDeselectAfterWrite: 'silent' } },
+  { quirks: { needsDeselectAfterWrite: 'junk' } },
+  { quirks: { noPullUp: true } },
+  { quirks: { silentAfterPowerMs: 100 } },
+  { quirks: { busyAfterStatusMs: 50 } },
+  { quirks: { silentToCmd8: true }, kind: 'sdsc-v1' },
+  { quirks: { refusesScr: true, omitsDataCrc: true, refusesCrc: 'always' } },
+  { profile: 'strict' },
+  { profile: 'paged' },
+];
+
 describeEachDriver('cards', (driver) => {
-  it.each(HARMLESS)('work with %j', (quirks) => {
-    const board = slowRig(driver, { quirks });
-    expectRoundTrip(board);
-    expect(Object.keys(board.card.exercised).sort()).toEqual(Object.keys(quirks).sort());
+  it.each(AWKWARD)('work with %j, and keep their clock', (options) => {
+    const [plain, board] = [slowRig(driver), slowRig(driver, options)];
+    for (const each of [plain, board]) {
+      const volume = each.connect({ crc: true });
+      for (let round = 0; round < 4; round++) volume.appendFile('a', LONG);
+      expect(volume.readFile('a')).toEqual(Buffer.concat(Array(4).fill(LONG)));
+      volume.close();
+    }
+    expect(board.hz()).toBe(plain.hz());
   });
+
+  it.each([{ noWrittenCount: true }, { lateCrc: 'illegal' }, { lateCrc: 'ignore' }])(
+    'store no noise with %j',
+    (quirks) => {
+      const board = slowRig(driver, { quirks: { ...quirks, bitErrors: { aboveHz: 400_000, every: 3 } } });
+      expectRoundTrip(board, { crc: true });
+      expect(board.card.exercised.bitErrors).toBeGreaterThan(2);
+    },
+  );
+
+  it('start again, unharmed, after a reset at any byte of a write to a strict card', () => {
+    const start = prepared(formattedStore(), (volume) => volume.writeFile('b', DATA));
+    const timing = { writeUs: 30_000, streamWriteUs: 30_000 };
+    let crashes = 0;
+    for (let afterBytes = 0; ; afterBytes += THOROUGH ? 1 : 53) {
+      const { bus, card, connect } = slowRig(driver, { store: start.clone(), profile: 'strict', timing });
+      const file = connect({ crc: true }).open('b', 'r+');
+      bus.crash({ afterBytes });
+      codeOf(() => {
+        file.write(Buffer.alloc(1024, 'n'), 0, 1024, 0);
+        file.sync();
+      });
+      if (bus.running) break;
+      crashes++;
+      bus.restart();
+      const found = at(`after ${afterBytes} bytes`, () =>
+        driver.rig({ bus, card }).connect({ crc: true }).readFile('b'),
+      );
+      const isOldOrNew = (byte, index) => byte === DATA[index] || (index < 1024 && byte === 0x6e);
+      expect([afterBytes, found.length, found.every(isOldOrNew)]).toEqual([afterBytes, DATA.length, true]);
+    }
+    expect(crashes).toBeGreaterThan(30);
+  });
+
+  it.each(HARMLESS.flatMap((quirks) => [false, true].map((crc) => [quirks, crc])))(
+    'work with %j, crc %s',
+    (quirks, crc) => {
+      const board = slowRig(driver, { quirks });
+      expectRoundTrip(board, { crc });
+      expect(Object.keys(board.card.exercised).sort()).toEqual(Object.keys(quirks).sort());
+    },
+  );
 
   it.each([
     ['sdsc-v1', 2 ** 20],

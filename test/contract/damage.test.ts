@@ -147,6 +147,13 @@ describeWith(['dosfstools'], 'a volume', () => {
       for (const name of ['A.BIN', 'C.BIN']) expect(codeOf(() => volume.stat(name))).toBe('ENOENT');
     });
 
+    it('finds a short name that it would not have made', () => {
+      const raw = specimen('fat16');
+      raw.changeEntry('A       BIN', (slot) => slot.write('EA DATA  SF'));
+      const volume = connect(raw);
+      expect(volume.readFile(volume.readdir('/')[0])).toEqual(DATA);
+    });
+
     it('does not change a file that is marked read-only', () => {
       const raw = specimen('fat16');
       raw.changeEntry('A       BIN', (slot) => slot.writeUInt8(0x21, 11));
@@ -188,6 +195,26 @@ describeWith(['dosfstools'], 'a volume', () => {
       expect(volume.readdir('/').sort()).toEqual(['ballast', 'new', 'old']);
       volume.close();
       expectSound(type, store);
+    });
+
+    it.each(TYPES)('finds a lone free cluster wherever it is, on %s', (type) => {
+      const full = prepared(usedCard(type), (volume) => {
+        const { bsize } = volume.statfs();
+        volume.writeFile('NEW', '');
+        for (let index = 0; index < 7; index++) {
+          volume.writeFile(`GAP${index}`, 'x');
+          volume.writeFile(
+            `USED${index}`,
+            Buffer.alloc(Math.floor(volume.statfs().bfree / (7 - index)) * bsize),
+          );
+        }
+      });
+      for (const index of type === 'fat32' ? [3] : [0, 1, 2, 3, 4, 5, 6]) {
+        const store = prepared(full.clone(), (volume) => volume.unlink(`GAP${index}`));
+        const volume = driver.rig({ store }).connect();
+        volume.appendFile('NEW', 'x');
+        expect(volume.statfs().bfree).toBe(0);
+      }
     });
 
     it('refuses a name that its fixed root has no room for', () => {

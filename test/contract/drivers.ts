@@ -10,16 +10,6 @@ export const SEEDS = CONTRACT_SEED
   ? [Number(CONTRACT_SEED)]
   : [...Array(Number(CONTRACT_SEEDS ?? 12)).keys()];
 
-const CRC16 = `function (bytes) {
-  let crc = 0;
-  for (const byte of bytes) {
-    let x = (crc >> 8) ^ byte;
-    x ^= x >> 4;
-    crc = ((crc << 8) ^ (x << 12) ^ (x << 5) ^ x) & 0xffff;
-  }
-  return crc;
-}`;
-
 /** Leaves no handle for the driver's finalizer to warn of, whatever state the test has put the card in. */
 function closeAtEnd(closable) {
   onTestFinished(() => {
@@ -123,7 +113,7 @@ function onBoard(name, start) {
         bus,
         card,
         connect({ crc } = {}) {
-          connect(crc ? `crc: ${CRC16}` : '');
+          connect(crc ? 'crc: true' : '');
           return remoteVolume(run);
         },
         runCase: (body, tools) => run(`(${body})(volume, (${tools})())`),

@@ -1,5 +1,6 @@
 // CONTRACT_SEEDS=100 cuts more random workloads, and fails every block transfer instead of a sample.
 import { expect, it } from 'vitest';
+import { codeOf } from '../espruino/boards.ts';
 import { at, judgeRepair, look } from '../power-loss/judge.ts';
 import { randomWorkload } from '../power-loss/random-workload.ts';
 import { prepare, recordCuts } from '../power-loss/record.ts';
@@ -55,28 +56,58 @@ function judgeCuts(card, cuts) {
   expect(card.fsck(cuts.at(-1).device())).toBe('');
 }
 
+const CHANGED = Buffer.from('changed');
+
+/** Ways to change a file. Each returns what it should then hold. */
+const CHANGES = {
+  append(volume, path, old) {
+    volume.appendFile(path, CHANGED);
+    return Buffer.concat([old, CHANGED]);
+  },
+  replace(volume, path) {
+    volume.writeFile(path, CHANGED);
+    return CHANGED;
+  },
+  overwrite(volume, path, old) {
+    const file = volume.open(path, 'r+');
+    file.write(CHANGED);
+    file.close();
+    return Buffer.concat([CHANGED, old.subarray(CHANGED.length)]);
+  },
+  shorten(volume, path, old) {
+    const file = volume.open(path, 'a');
+    file.truncate(3);
+    file.close();
+    return old.subarray(0, 3);
+  },
+};
+
 /** Carries on with no repair: `change` touches one path, and new data then takes whatever that freed. */
-function judgeUse(card, connect, cut, path, change) {
+function judgeUse(card, driver, cut, path, change) {
   const device = cut.device();
-  const volume = connect(device);
+  const volume = connectorOf(driver)(device);
   const before = contentOf(volume);
   assertInSomeWorld(cut.worlds, before, 'mounted again');
-  if (!before.has(path)) return;
-  const expected = new Map([...before].filter(([other]) => !isWithin(other, path)));
-  if (change === 'remove') volume.rm(path, { recursive: true });
-  else if (!before.get(path)) return;
-  else {
-    volume[change](path, 'changed');
-    expected.set(
-      path,
-      Buffer.concat([change === 'appendFile' ? before.get(path) : Buffer.alloc(0), Buffer.from('changed')]),
-    );
-  }
+  if (!before.has(path) || (change !== 'remove' && !before.get(path))) return;
+  let expected = new Map([...before].filter(([other]) => !isWithin(other, path)));
+  const [, from, to] = cut.step;
+  if (change === 'remove') {
+    const code = codeOf(() => volume.rm(path, { recursive: true }));
+    // A board cannot part the two names of a directory, so it refuses to delete what is inside.
+    if (code === 'EUCLEAN' && !before.get(path) && driver !== NODE) expected = before;
+    else expect(code).toBe('no error');
+  } else if (change !== 'rename again') expected.set(path, CHANGES[change](volume, path, before.get(path)));
+  else if (path === from) {
+    volume.rename(from, to);
+    expected.set(to, before.get(from));
+  } else return;
   expected.set('/after the cut', patternBytes(6000));
   volume.writeFile('/after the cut', expected.get('/after the cut'));
   volume.close();
   assertInSomeWorld([worldOf(expected)], look(device).found, `after ${change} of ${path}`);
-  judgeRepair(card, device, [worldOf(expected)], `after ${change} of ${path}, and repair`);
+  // A repair finishes a move that is still half done.
+  const moved = new Map([...expected].filter(([other]) => expected !== before || !isWithin(other, from)));
+  judgeRepair(card, device, [worldOf(moved)], `after ${change} of ${path}, and repair`);
 }
 
 describeWith(['dosfstools'], 'a power cut', () => {
@@ -129,9 +160,9 @@ describeWith(['dosfstools'], 'a power cut', () => {
           connectorOf(mover),
         )) {
           for (const path of [from, to]) {
-            for (const change of ['remove', 'appendFile', 'writeFile']) {
+            for (const change of ['remove', 'rename again', ...Object.keys(CHANGES)]) {
               at(`${mover.name} cut at ${cut.count}, then ${user.name}`, () =>
-                judgeUse(card, connectorOf(user), cut, path, change),
+                judgeUse(card, user, cut, path, change),
               );
             }
           }
