@@ -11,7 +11,7 @@ import {
   withMethods,
 } from '../options.ts';
 import { MemoryDevice } from '../store/memory.ts';
-import { BLOCK_BYTES, type SimStore } from '../store/store.ts';
+import { BLOCK_BYTES, isCutShort, type SimStore } from '../store/store.ts';
 import { Flash } from './flash.ts';
 import { CardPins } from './pins.ts';
 import { PROFILES, type SimCardProfile } from './profiles.ts';
@@ -92,9 +92,12 @@ export class SimCard<Store extends SimStore = MemoryDevice> {
     if (store) check('store.blockCount', store.blockCount, integer(1));
     const blocks = store?.blockCount ?? Math.ceil(size / BLOCK_BYTES);
     this.kind = options.kind ?? usualKind(blocks);
+    const serial = options.serial ?? ++cardsMade;
+    let registers = new Registers(this.kind, blocks, serial);
     // The blocks that rounding up adds read as zeros, which must not pass for the data that an image lacks.
-    const round = store?.cutShort ? Math.floor : Math.ceil;
-    const registers = new Registers(this.kind, blocks, options.serial ?? ++cardsMade, round);
+    if (store && registers.blockCount > blocks && isCutShort(store)) {
+      registers = new Registers(this.kind, blocks, serial, Math.floor);
+    }
     this.blockCount = registers.blockCount;
     this.store = store ?? (new MemoryDevice(this.blockCount) as SimStore as Store);
     const profile = PROFILES[options.profile ?? 'reference'];

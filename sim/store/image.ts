@@ -1,5 +1,3 @@
-import { runBlocking } from '../../src/io/run.ts';
-import { declaredBlockCount } from '../../src/ports/image/extent.ts';
 import { type ImageDeviceSync, openImageSync } from '../../src/ports/image/index.ts';
 import { checkOptions, oneOf } from '../options.ts';
 import { MemoryDevice } from './memory.ts';
@@ -46,11 +44,6 @@ export class ImageStore implements SimStore {
   write(block: number, data: Uint8Array): void {
     (this.#changes?.content ?? this.#image).write(block, data);
     for (let i = 0; i < data.length / BLOCK_BYTES; i++) this.#changes?.blocks.add(block + i);
-  }
-
-  /** Whether the file ends before its partitions or its volume do. */
-  get cutShort(): boolean {
-    return runBlocking(declaredBlockCount(this)) > this.blockCount;
   }
 
   /** Closes the file, and drops what was kept in memory. */

@@ -1,4 +1,6 @@
 import { sdError } from '../../src/io/errors.ts';
+import { runBlocking } from '../../src/io/run.ts';
+import { declaredBlockCount } from '../../src/ports/image/extent.ts';
 
 export const BLOCK_BYTES = 512;
 
@@ -6,12 +8,20 @@ export const BLOCK_BYTES = 512;
 export interface SimStore {
   readonly blockCount: number;
   readonly readOnly?: boolean;
-  /** True if it holds only the start of a card, as an unfinished copy does. */
-  readonly cutShort?: boolean;
   read(block: number, into: Uint8Array): void;
   write(block: number, data: Uint8Array): void;
   /** Makes blocks read as zeros, faster than writing them would. */
   erase?(block: number, count: number): void;
+}
+
+/** Whether a store ends before its partitions or its one volume do, as an unfinished copy does. */
+export function isCutShort(store: SimStore): boolean {
+  try {
+    return runBlocking(declaredBlockCount(store)) > store.blockCount;
+  } catch {
+    // A store that fails says so when the card reads it.
+    return false;
+  }
 }
 
 export function checkRange(blockCount: number, block: number, count: number): void {

@@ -1,8 +1,8 @@
 // Images that are not what they should be: cut short, or not raw.
-import { readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { mount, SdCard } from 'sdcard-fs/blocking';
 import { openImageSync } from 'sdcard-fs/image';
-import { ImageStore, SimBus, SimCard } from 'sdcard-fs/sim';
+import { ImageStore, MemoryDevice, SimBus, SimCard } from 'sdcard-fs/sim';
 import { describe, expect, it } from 'vitest';
 import { MIB, patternBytes } from '../support/images.ts';
 import { describeWith, runTool } from '../support/tools.ts';
@@ -13,7 +13,7 @@ describe.each([
   ['fat16', 'mbr'],
   ['exfat', 'none'],
 ])('an image of %s with table %s that ends within the last block of a file', (type, table) => {
-  const LOG = patternBytes(100_000);
+  const LOG = patternBytes(2 ** 16);
 
   function cutShort(target) {
     const made = rig({ first: 'whole', log: LOG }, { type, table, target, size: 16 * MIB });
@@ -34,12 +34,15 @@ describe.each([
     expect(digest()).toBe(before);
   });
 
-  it('is not read as zeros by a simulated card', () => {
-    const store = ImageStore.open(cutShort().image);
+  it.each([
+    ['from its file', (image) => ImageStore.open(image)],
+    ['in memory', (image) => MemoryDevice.from(readFileSync(image).subarray(0, statSync(image).size & -512))],
+  ])('is not read as zeros by a simulated card, %s', (_, open) => {
+    const store = open(cutShort().image);
     const volume = mount(SdCard.open(new SimBus().port(new SimCard({ store }))));
     expect(() => volume.readFile('/log')).toThrow(/^EUCLEAN/);
     volume.close();
-    store.close();
+    store.close?.();
   });
 });
 
