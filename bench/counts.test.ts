@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { describeWith, scratchDirectory } from '../test/support/tools.ts';
+import { checkNearlyFull } from './check.ts';
 import { ASYNC, BLOCKING } from './contestants.ts';
 import { Image } from './image.ts';
 import { loggerLatency, mountAndStatfs } from './limits.ts';
@@ -38,6 +39,16 @@ describeWith(['dosfstools', 'mtools'], 'on the reference profile', () => {
 
 it('mounts a clean 32 GB card and finds its free space in under 50 ms', () => {
   expect(mountAndStatfs(32e9)).toBeLessThan(50);
+});
+
+it.each([
+  [32, 4, 500, 16_500],
+  [256, 2, 550, 2000],
+])('checks a nearly full %i GB card in under %i s', (gigabytes, mostSeconds, mostCommands, mostBlocks) => {
+  const { seconds, commands, blocks } = checkNearlyFull(gigabytes * 1e9);
+  expect(seconds).toBeLessThan(mostSeconds);
+  expect(commands).toBeLessThanOrEqual(mostCommands);
+  expect(blocks).toBeLessThanOrEqual(mostBlocks);
 });
 
 it('moves no FAT blocks while a logger fills a preallocated file', () => {

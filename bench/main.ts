@@ -8,6 +8,7 @@ import * as promises from 'sdcard-fs';
 import * as blocking from 'sdcard-fs/blocking';
 import { measureCardCpu } from './card-cpu.ts';
 import { type ChartRow, chart } from './chart.ts';
+import { checkNearlyFull } from './check.ts';
 import { ASYNC, BLOCKING, fatFs, POLLING, withCallCost } from './contestants.ts';
 import { loadFatFs } from './fatfs.ts';
 import { measureCpu } from './host-cpu.ts';
@@ -120,6 +121,8 @@ async function limits(): Promise<string> {
   const rows = [
     ['Mount and statfs, 32 GB of FAT32', figure(mountAndStatfs(32e9), 1, ' ms')],
     ['Mount and statfs, 64 GB of exFAT', figure(mountAndStatfs(64e9), 1, ' ms')],
+    ['Check a 90% full card, 32 GB of FAT32', figure(checkNearlyFull(32e9).seconds, 2, ' s')],
+    ['Check a 90% full card, 256 GB of exFAT', figure(checkNearlyFull(256e9).seconds, 2, ' s')],
     ['Write 16 MiB to a full, fragmented card', figure(fragmented.write, 2, ' MB/s')],
     ['Read it back', figure(fragmented.read, 2, ' MB/s')],
     ...[undefined, 256, 1].map((cacheBlocks) => {
