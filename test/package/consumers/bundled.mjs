@@ -1,9 +1,11 @@
 // Uses every entry point, and each module that is loaded only when it is needed.
 import assert from 'node:assert/strict';
+import { pipeline } from 'node:stream/promises';
 import { format, mount, nodeFs, SdCard } from 'sdcard-fs';
 import * as blocking from 'sdcard-fs/blocking';
 import { mountImage } from 'sdcard-fs/image';
 import { mountSpi } from 'sdcard-fs/linux';
+import { createLog } from 'sdcard-fs/log';
 import { mountSerial } from 'sdcard-fs/serial';
 import { SimBus, SimCard } from 'sdcard-fs/sim';
 
@@ -15,7 +17,7 @@ async function main() {
   assert.throws(() => blocking.mount(card), { code: 'EBUSY' });
   await nodeFs(volume).promises.writeFile('/é', 'line\n');
   for await (const line of (await volume.open('/é')).readLines()) console.log(line);
-  await volume.close();
+  await pipeline(['row\n'], createLog({ mount: async () => volume, directory: '/logs' }));
 
   await assert.rejects(mountImage('missing.img'), { code: 'ENOENT' });
   // No addon is beside the bundle, so neither of these reaches a port.

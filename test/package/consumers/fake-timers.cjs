@@ -3,7 +3,7 @@ const runner = globalThis.vi ?? jest;
 
 async function useCard() {
   const { busLock, nodeFs } = require('sdcard-fs');
-  const { mountSimulated, SimBus, SimCard } = require('sdcard-fs/sim');
+  const { mountSimulated, SimBus, SimBusPirate, SimCard } = require('sdcard-fs/sim');
   const { SdCard } = require('sdcard-fs/blocking');
   const { pipeline } = require('node:stream/promises');
 
@@ -14,6 +14,10 @@ async function useCard() {
   expect(await new Promise((resolve) => fs.stat('/b', (_, { size }) => resolve(size)))).toBe(100_000);
   await expect(volume.stat('/no')).rejects.toMatchObject({ code: 'ENOENT', syscall: 'stat' });
   await volume.close();
+
+  const bridge = new SimBusPirate(new SimBus().port(volume.card));
+  const mount = () => require('sdcard-fs/serial').mountSerial({ path: 'simulated', binding: bridge.binding });
+  await pipeline(['row\n'], require('sdcard-fs/log').createLog({ mount, directory: '/logs' }));
 
   // Deadlines in real time still pass: for a bus that is held, and for a card that never answers.
   const lock = busLock('held');
