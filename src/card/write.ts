@@ -42,14 +42,14 @@ export function* writeBlocks(link: Link, block: number, data: Uint8Array): Opera
   const handovers = link.handovers;
   const { accepted, response } = yield* sendBlocks(link, data);
   const rejected = response === 'rejected';
+  const interrupted = multiple && link.handovers > handovers;
   const stop = multiple ? () => stopWrite(link, rejected) : undefined;
   // Accepted only means received. The status says whether the blocks were programmed.
   const status = yield* statusAfterBusy(link, handovers, link.settings.timeouts.write, stop);
   if (status.fault) return status;
   if (accepted === 0) return refusedAfter(0);
   // An answer that went missing took its error bits with it, and a deselect may have cost a card its block.
-  const disturbed = status.askedAgain || (multiple && link.handovers > handovers);
-  if (response === 'accepted' && !disturbed) return { blocksDone: accepted };
+  if (response === 'accepted' && !status.askedAgain && !interrupted) return { blocksDone: accepted };
 
   // A rejection may be the first news of a block that was accepted earlier. Only the card's own count can tell.
   const count = new Uint8Array(4);

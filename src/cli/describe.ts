@@ -1,5 +1,6 @@
 // What `info`, `format` and `doctor` say about a card and its volume.
 import { BLOCK_SIZE } from '../block/device.ts';
+import { WORKAROUNDS } from '../card/workarounds.ts';
 import {
   type BlockDevice,
   listPartitions,
@@ -27,7 +28,7 @@ export interface VolumeFacts {
 export interface Facts {
   target: string;
   size: number;
-  card: Pick<SdCard, 'type' | 'hz' | 'crc' | 'cid' | 'csd' | 'ocr' | 'scr'> | null;
+  card: Pick<SdCard, 'type' | 'hz' | 'crc' | 'workarounds' | 'cid' | 'csd' | 'ocr' | 'scr'> | null;
   partitions: Partition[];
   volume: VolumeFacts | null;
   /** Why there is no volume. */
@@ -61,8 +62,8 @@ export async function gatherFacts(session: Session, { device, card }: Connection
     facts.problem = explain(error);
   }
   if (card) {
-    const { type, hz, crc, cid, csd, ocr, scr } = card;
-    facts.card = { type, hz, crc, cid, csd, ocr, scr };
+    const { type, hz, crc, workarounds, cid, csd, ocr, scr } = card;
+    facts.card = { type, hz, crc, workarounds, cid, csd, ocr, scr };
   }
   return facts;
 }
@@ -90,6 +91,7 @@ export function factRows({ target, size, card, partitions, volume, problem }: Fa
   const rows = [['Target', target], card ? ['Card', showCard(card)] : ['Image', showBytes(size)]];
   if (card)
     rows.push(['Bus', `up to ${showHz(card.hz)}, CRC ${card.crc === 'reads' ? 'on reads only' : card.crc}`]);
+  for (const name of card?.workarounds ?? []) rows.push(['Work-around', WORKAROUNDS[name]]);
   if (card?.csd.permanentWriteProtect || card?.csd.temporaryWriteProtect) {
     rows.push(['Note', 'the card says that it is write-protected']);
   }

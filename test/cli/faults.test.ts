@@ -58,6 +58,18 @@ describe('doctor', () => {
     expect([status, stdout]).toEqual([0, expect.stringMatching(/^note .*write-protected/m)]);
   });
 
+  it('names the work-arounds in use, as info does, and warns of a missing pull-up', async () => {
+    sim.cardOptions = { quirks: { noPullUp: true, refusesScr: true, illegalCommands: ['CMD18'] } };
+    const { sd } = onSim();
+    const { ok, cleanHz, steps } = JSON.parse((await sd('doctor', '--json')).stdout);
+    const names = ['no-pull-up', 'no-scr', 'single-block-reads'];
+    expect([ok, cleanHz, steps.flatMap(({ workaround }) => workaround ?? [])]).toEqual([true, 25e6, names]);
+    expect((await sd('doctor')).stdout).toMatch(/^note +wiring +MISO has no pull-up.*to 3\.3 V$/m);
+    // This small volume takes no multi-block read to describe.
+    expect(JSON.parse((await sd('info', '--json')).stdout).card.workarounds).toEqual(names.slice(0, 2));
+    expect((await sd('info')).stdout).toMatch(/^Work-around +the card gives no SCR/m);
+  });
+
   it('tells a blank card from bad wiring', async () => {
     const { sd, image } = onSim();
     writeFileSync(image, Buffer.alloc(MIB));

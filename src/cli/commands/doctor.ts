@@ -1,5 +1,6 @@
 import { BLOCK_SIZE } from '../../block/device.ts';
 import type { StartStep } from '../../card/diagnosis.ts';
+import { WORKAROUNDS, type Workaround } from '../../card/workarounds.ts';
 import { examineCard } from '../../facade/card/examine.ts';
 import { type BlockDevice, SdCard, type SdError, type SpiDevice, type SpiPort } from '../../index.ts';
 import { sdError } from '../../io/errors.ts';
@@ -10,7 +11,7 @@ import { closing, STATUS } from '../job.ts';
 import { type Session, UNCLEAN } from '../session.ts';
 import { showBytes, showHz } from '../units.ts';
 
-type Step = 'port' | 'image' | Exclude<StartStep, 'speed'> | 'clock' | 'card' | 'volume';
+type Step = 'port' | 'image' | Exclude<StartStep, 'speed'> | 'wiring' | 'clock' | 'card' | 'volume';
 
 interface Finding {
   step: Step;
@@ -18,6 +19,7 @@ interface Finding {
   message: string;
   code?: string;
   symptom?: string;
+  workaround?: Workaround;
 }
 
 const MARKS = { ok: 'ok', warning: 'note', failed: 'FAIL' };
@@ -27,6 +29,8 @@ const PASSED = {
   'power-up': 'it is ready',
   registers: 'they are read without error',
 };
+
+const PULL_UP = '; add 10 to 50 kΩ from MISO to 3.3 V';
 
 const IDLE_CLOCK =
   'a Raspberry Pi 0 to 4 clocks slower at idle, so wiring can pass this test and fail under load; run doctor again while the Pi is busy, or set core_freq_min in config.txt';
@@ -85,10 +89,19 @@ class Doctor {
     await this.#note('port', 'ok', `${target.text} is open`);
     this.#step = 'reset';
     const device = watched(port.device, this.#session);
-    const { passed, failure, trials, cleanHz } = await examineCard({ ...port, device, maxHz: target.maxHz });
+    const { passed, failure, trials, cleanHz, workarounds } = await examineCard({
+      ...port,
+      device,
+      maxHz: target.maxHz,
+    });
     for (const step of passed) if (step !== 'speed') await this.#note(step, 'ok', PASSED[step]);
     this.#step = !failure || failure.step === 'speed' ? 'clock' : failure.step;
     if (failure) throw failure;
+    for (const workaround of workarounds) {
+      const [step, advice] =
+        workaround === 'no-pull-up' ? (['wiring', PULL_UP] as const) : (['card', ''] as const);
+      await this.#note(step, 'warning', WORKAROUNDS[workaround] + advice, { workaround });
+    }
     this.cleanHz = cleanHz ?? null;
     if (cleanHz === undefined) {
       const what = `reads fail at every clock down to ${showHz(trials[trials.length - 1].hz)}`;
