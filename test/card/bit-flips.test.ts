@@ -1,4 +1,4 @@
-// One flipped bit, anywhere on either wire, on the strict profile. CARD_SWEEP=full tries every bit of every byte.
+// One flipped bit, anywhere on either wire, on the strict profile. CARD_SWEEP=full tries every byte.
 import { SdCard } from 'sdcard-fs/blocking';
 import { MemoryDevice, SimBus, SimCard } from 'sdcard-fs/sim';
 import { describe, expect, it } from 'vitest';
@@ -58,13 +58,19 @@ class NoisyRig {
   }
 }
 
-/** All bits, or else one of each byte near the edge of a run of filler or busy, and a few in between. */
+/**
+ * Long runs of filler or busy are all alike inside. So the full sweep flips one bit of each byte there, and
+ * all eight elsewhere. The quick one flips a bit of each byte at the edge of a run, and of a few others.
+ */
 function flipsIn(bytes) {
-  if (FULL) return bytes.flatMap((_, at) => [0, 1, 2, 3, 4, 5, 6, 7].map((bit) => ({ at, bit })));
   const isLevel = (at) => bytes[at] === 0 || bytes[at] === 0xff;
-  const nearEdge = (at) =>
-    [-2, -1, 0, 1].some((by) => isLevel(at + by) && bytes[at + by] !== bytes[at + by + 1]);
-  return bytes.flatMap((_, at) => (nearEdge(at) || at % 41 === 0 ? [{ at, bit: at % 8 }] : []));
+  const varies = (at, reach) =>
+    bytes.slice(Math.max(at - reach, 0), at + reach + 1).some((byte) => byte !== bytes[at]);
+  return bytes.flatMap((_, at) => {
+    if (FULL && varies(at, 32)) return [0, 1, 2, 3, 4, 5, 6, 7].map((bit) => ({ at, bit }));
+    const atEdge = varies(at, 2) && [-2, -1, 0, 1, 2].some((by) => isLevel(at + by));
+    return FULL || atEdge || at % 41 === 0 ? [{ at, bit: (at + (at >> 3)) % 8 }] : [];
+  });
 }
 
 /** `prepare` gives a job and a judge of its result. Returns the retries that the flips cost. */
