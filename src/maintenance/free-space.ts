@@ -21,9 +21,7 @@ function* unlessDamaged<T>(operation: Operation<T[]>): Operation<T[]> {
 function* freeInVolume(device: BlockDevice, partition: Partition): Operation<Region[]> {
   const { inspector, survey } = yield* surveyVolume(startJob(device, partition, {}));
   // On a damaged volume, a cluster that is marked free may hold the rest of a file.
-  const isUnsure = survey.findings.some(
-    ({ kind, stage }) => kind === 'unreadable' || stage === STAGE.geometry,
-  );
+  const isUnsure = survey.findings.some(({ kind, stage }) => kind === 'unreadable' || stage <= STAGE.copies);
   if (survey.damaged || isUnsure) return [];
   const { layout } = inspector;
   const regions: Region[] = [];

@@ -47,6 +47,7 @@ describeWith(['dosfstools', 'mtools'], 'a repair that meets wrong sizes in the b
   const ON_FAT32 = {
     ...WRONG_SIZES,
     'a root at cluster 1': [44, () => 1],
+    'another size of sector': [12, () => 4],
     'another root': [44, () => 3],
     'a fixed root': [17, () => 16],
   };

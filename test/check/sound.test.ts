@@ -15,6 +15,7 @@ const SOUND = {
   'a label that Windows removed': (fat) => fat.slot('CARD').fill(0xe5, 0, 1),
   'blanks for a label in the boot sector': bootLabel(''),
   'zeros for a label in the boot sector': bootLabel('\0'.repeat(11)),
+  'boot code that its backup lacks': (fat) => fat.bytes.fill(0x90, 120, 400),
   'a label in lower case': (fat) => fat.slot('CARD').write('boot'),
 };
 

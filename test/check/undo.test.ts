@@ -83,5 +83,10 @@ describe.each(TYPES)('the free regions of %s', (type) => {
     );
     expect(check(sound).problems).toEqual([]);
     expect(runBlocking(freeRegions(torn))).toEqual([]);
+    if (type === 'exfat') return;
+    const whole = wholeOf(sound);
+    const start = whole.readUInt32LE(454);
+    sound.write(start + whole.readUInt16LE(start * 512 + 14), new Uint8Array(512));
+    expect(runBlocking(freeRegions(sound)), 'with a torn first FAT').toEqual([]);
   });
 });

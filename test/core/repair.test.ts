@@ -71,6 +71,7 @@ describeWith(['dosfstools'], 'a repair', () => {
   it.each([
     ['a video with no room for a copy', 700_000, 3],
     ['a file that starts with a cluster of zeros', 5000, 512],
+    ['a file that starts with several', 5000, 2048],
   ])('keeps %s, when a directory strays into it', (_, size, zeros) => {
     const content = patternBytes(size).fill(0, 0, zeros);
     const card = prepared((volume) => {

@@ -98,7 +98,9 @@ export function* inspectChain(pass: Pass, located: Located): Operation<number> {
     );
   } else if (end === 'broken' || end === 'junk') {
     // A directory that has strayed into a file must not end that file's chain before the two are parted.
-    const stage = directory && survey.contested.has(last) ? STAGE.tidying : STAGE.chains;
+    const mayHaveStrayed =
+      directory && length > 0 && !entry.contiguous && (yield* layout.table.link(last)) > 0;
+    const stage = mayHaveStrayed ? STAGE.tidying : STAGE.chains;
     survey.report('broken-chain', path, `its chain breaks off after ${has}`, stage, fix);
   } else if (end === 'marked' && sized && length < wanted) {
     survey.report('size-mismatch', path, `has ${entry.size} bytes, but only ${has}`, STAGE.chains, fix);

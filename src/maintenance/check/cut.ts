@@ -5,6 +5,7 @@ import type { Layout } from '../../layout/layout.ts';
 import type { Inspector } from './survey.ts';
 
 export function* endChain(layout: Layout, entry: Entry, last: number): Operation {
+  layout.chains.forget(entry);
   if (last && !entry.contiguous) yield* layout.table.setLink(last, layout.table.endMark);
 }
 

@@ -1,14 +1,13 @@
 import type { BlockDevice } from '../../block/device.ts';
 import type { Partition } from '../../block/partitions.ts';
-import { hasCode, sdError } from '../../io/errors.ts';
+import { sdError } from '../../io/errors.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
 import { ClusterSet } from './cluster-set.ts';
 import { CheckDisk } from './disk.ts';
-import { choosePartitionToCheck } from './exfat/boot.ts';
 import { ExfatInspector } from './exfat/inspector.ts';
 import { surveyFat } from './fat/survey.ts';
+import { findVolume } from './find-volume.ts';
 import type { Job, Pass } from './job.ts';
-import { findLostTable } from './lost-table.ts';
 import { newCache, surveyWith } from './pass.ts';
 import type { CheckProgress, CheckResult, Problem } from './problem.ts';
 import { type Finding, STAGE } from './survey.ts';
@@ -86,18 +85,6 @@ export function startJob(device: BlockDevice, partition: Partition, options: Che
   };
 }
 
-function* findVolume(device: BlockDevice, options: CheckOptions): Operation<Job> {
-  try {
-    return startJob(device, yield* choosePartitionToCheck(device, options.partition), options);
-  } catch (error) {
-    const mayBeLost =
-      (hasCode(error, 'EMEDIUMTYPE') || hasCode(error, 'EIO')) && (options.partition ?? 1) === 1;
-    const lost = mayBeLost ? yield* findLostTable(device, options.onOverwrite) : undefined;
-    if (!lost) throw error;
-    return { ...startJob(device, lost.partition, options), rewriteTable: lost.rewrite };
-  }
-}
-
 export function* surveyVolume(job: Job): Operation<Pass> {
   const pass = yield* job.isExfat
     ? surveyWith(job, yield* ExfatInspector.open(newCache(job)))
@@ -139,7 +126,8 @@ function* repair(first: Pass, onPass: () => void): Operation<Pass> {
 /** Checks a FAT or exFAT volume, and repairs it if asked. A power cut during a repair is safe. */
 export function* checkDevice(device: BlockDevice, options: CheckOptions = {}): Operation<CheckResult> {
   if (options.repair && device.readOnly) throw sdError('EROFS', 'the card or image is write-protected');
-  const job = yield* findVolume(device, options);
+  const { partition, rewriteTable } = yield* findVolume(device, options.partition, options.onOverwrite);
+  const job = { ...startJob(device, partition, options), rewriteTable };
   let pass = 1;
   let furthest = 0;
   job.onProgress = (done, total) => {

@@ -16,12 +16,15 @@ const SAMPLE_BYTES = 1 << 16;
 /** An erased card reads as all zeros or all ones, as its maker chose. */
 const ERASED = [Buffer.alloc(BLOCK_SIZE), Buffer.alloc(BLOCK_SIZE, 0xff)];
 
-function* isBlank({ job: { disk }, inspector }: Pass, chain: Entry): Operation<boolean> {
+function* isBlank({ job, inspector }: Pass, chain: Entry): Operation<boolean> {
+  const { disk } = job;
   const sample = new Uint8Array(Math.min(SAMPLE_BYTES, chain.size));
   const { substitutions } = disk;
   for (let at = 0; at < chain.size; at += sample.length) {
     const part = sample.subarray(0, chain.size - at);
     yield* readContent(inspector.layout, chain, at, part);
+    // This can take minutes, and a caller stops a repair by throwing from here.
+    job.onProgress(0, 2 * inspector.layout.table.clusterCount);
     if (disk.substitutions > substitutions) return false;
     for (let from = 0; from < part.length; from += BLOCK_SIZE) {
       if (!ERASED.some((erased) => erased.equals(part.subarray(from, from + BLOCK_SIZE)))) return false;

@@ -1,9 +1,7 @@
 // Checks an exFAT volume's boot region and its backup against each other.
 import type { BlockCache } from '../../../block/cache.ts';
-import { BLOCK_SIZE, type BlockDevice } from '../../../block/device.ts';
-import { readBlocks } from '../../../block/identify.ts';
+import { BLOCK_SIZE } from '../../../block/device.ts';
 import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE } from '../../../block/mbr.ts';
-import { choosePartition, type Partition, readPartitions } from '../../../block/partitions.ts';
 import {
   AT_CLUSTER_COUNT,
   AT_PERCENT_IN_USE,
@@ -13,7 +11,6 @@ import {
   bootChecksum,
   MAIN_REGION,
   PERCENT_UNKNOWN,
-  parseBootRegion,
   REGION_BLOCKS,
   readBootRegion,
   type UsableRegion,
@@ -21,44 +18,9 @@ import {
 } from '../../../exfat/boot.ts';
 import type { OpenedExfat } from '../../../exfat/mount.ts';
 import { writeUint } from '../../../io/bytes.ts';
-import { hasCode, sdError } from '../../../io/errors.ts';
+import { sdError } from '../../../io/errors.ts';
 import type { Operation } from '../../../io/operation.ts';
 import { STAGE, type Survey } from '../survey.ts';
-
-const REGION_BYTES = REGION_BLOCKS * BLOCK_SIZE;
-
-/** The rest of the main region must still match the backup, or the partition may hold something else by now. */
-function* lacksOnlyBootSector(device: BlockDevice, { start, content }: Partition): Operation<boolean> {
-  if (!['exfat', 'unknown', 'blank'].includes(content)) return false;
-  if (start + 2 * REGION_BLOCKS > device.blockCount) return false;
-  const bytes = yield* readBlocks(device, start, 2 * REGION_BLOCKS);
-  const backup = bytes.subarray(REGION_BYTES);
-  if (parseBootRegion(backup, BACKUP_REGION).fault) return false;
-  return Buffer.compare(bytes.subarray(BLOCK_SIZE, REGION_BYTES), backup.subarray(BLOCK_SIZE)) === 0;
-}
-
-/** As `choosePartition`, but an exFAT volume whose boot sector is past recognition is found by its backup. */
-export function* choosePartitionToCheck(device: BlockDevice, number?: number): Operation<Partition> {
-  try {
-    return yield* choosePartition(device, number);
-  } catch (error) {
-    if (!hasCode(error, 'EMEDIUMTYPE')) throw error;
-    const listed = yield* readPartitions(device);
-    const whole: Partition = {
-      number: 0,
-      start: 0,
-      blockCount: device.blockCount,
-      table: 'none',
-      content: 'unknown',
-    };
-    for (const partition of listed.length > 0 ? listed : [whole]) {
-      const wanted = number === undefined || number === partition.number;
-      if (wanted && (yield* lacksOnlyBootSector(device, partition)))
-        return { ...partition, content: 'exfat' };
-    }
-    throw error;
-  }
-}
 
 function soundCopy({ bytes, geometry }: UsableRegion): Uint8Array {
   const region = new Uint8Array(bytes);

@@ -31,11 +31,11 @@ export function* readBlock(disk: Disk, block: number): Operation<Buffer> {
   return bytes;
 }
 
-function isSigned(boot: Uint8Array): boolean {
+export function isSigned(boot: Uint8Array): boolean {
   return readUint(boot, AT_BOOT_SIGNATURE, 2) === BOOT_SIGNATURE;
 }
 
-function haveSameSizes(boot: Buffer, other: Buffer): boolean {
+export function haveSameSizes(boot: Buffer, other: Buffer): boolean {
   return boot.compare(other, ...SIZES, ...SIZES) === 0;
 }
 

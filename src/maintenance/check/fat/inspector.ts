@@ -3,18 +3,17 @@ import type { Geometry } from '../../../fat/geometry.ts';
 import { backupBootBlock } from '../../../fat/label.ts';
 import { AT_FREE_COUNT, AT_LAST_ALLOCATED, type FatLayout } from '../../../fat/layout.ts';
 import { AT_INFO_SIGNATURE, INFO_LEAD_SIGNATURE, INFO_SIGNATURE, mountFat } from '../../../fat/mount.ts';
-import { DELETED, SHORT_NAME_LENGTH } from '../../../fat/slots.ts';
+import { DELETED } from '../../../fat/slots.ts';
 import { readUint, writeUint } from '../../../io/bytes.ts';
 import type { Operation } from '../../../io/operation.ts';
 import type { Entry } from '../../../layout/entry.ts';
 import { UNKNOWN } from '../../../layout/layout.ts';
 import { type BlockContent, type Inspector, type Located, STAGE, type Survey } from '../survey.ts';
-import { AT_MEDIA } from './boot.ts';
+import { AT_MEDIA, haveSameSizes, isSigned } from './boot.ts';
 import { FatDirectoryCheck } from './directory.ts';
 import { inspectLabel, refreshBootLabel } from './label.ts';
 import { doubtOfDirectory, judgeFatBlock, readSoundEntry, startsDirectory } from './slots.ts';
 
-const AT_FAT32_LABEL = 71;
 const AT_INFO_END_SIGNATURE = 508;
 const INFO_END_SIGNATURE = 0xaa550000;
 const NOT_COUNTED = 0xffffffff;
@@ -142,12 +141,12 @@ export class FatInspector implements Inspector {
 
   *#inspectBackup(survey: Survey): Operation {
     const stale = yield* this.#findStaleBackup();
-    if (!stale) return;
-    // Other systems change the flags and the label in the boot sector alone.
-    const { boot, backup } = stale;
-    backup[this.layout.flagsOffset] = boot[this.layout.flagsOffset];
-    boot.copy(backup, AT_FAT32_LABEL, AT_FAT32_LABEL, AT_FAT32_LABEL + SHORT_NAME_LENGTH);
-    if (boot.equals(backup)) return;
+    // Other systems change the flags, the label and the boot code in the boot sector alone.
+    if (
+      !stale ||
+      (haveSameSizes(stale.boot, stale.backup) && isSigned(stale.boot) === isSigned(stale.backup))
+    )
+      return;
     const message = 'the boot sector and its backup differ';
     survey.report('boot-sector', undefined, message, STAGE.summary, () => this.#refreshBackup());
   }

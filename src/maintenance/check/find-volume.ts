@@ -1,10 +1,11 @@
-// Finds a card's one volume when its partition table is torn or unreadable, and writes a new table.
+// Finds the volume to check, also where its boot sector or the partition table is too damaged for a mount.
 import { BLOCK_SIZE, type BlockDevice } from '../../block/device.ts';
 import { GPT_SIGNATURE } from '../../block/gpt.ts';
-import { hasText, identifyBoot } from '../../block/identify.ts';
+import { hasText, identifyBoot, identifyByBackup } from '../../block/identify.ts';
 import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE } from '../../block/mbr.ts';
-import type { Partition } from '../../block/partitions.ts';
+import { choosePartition, type Partition, readPartitions } from '../../block/partitions.ts';
 import { readUint } from '../../io/bytes.ts';
+import { hasCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import type { VolumeType } from '../../layout/layout.ts';
 import { encodeMbr } from '../format/mbr.ts';
@@ -16,9 +17,10 @@ const LATEST_START = 1 << 17;
 /** With less of the card than this, the table may have listed other partitions too. */
 const LEAST_SHARE = 0.9;
 
-export interface LostTable {
+export interface FoundVolume {
   partition: Partition;
-  rewrite(): Operation;
+  /** Present if the partition table is damaged. */
+  rewriteTable?: () => Operation;
 }
 
 /** A boot sector records where its volume starts, which tells it from one in an image file on the card. */
@@ -34,10 +36,10 @@ function volumeAt(boot: Uint8Array, start: number, deviceBlocks: number): Partit
   return { number: 1, start, blockCount, table: 'mbr', ...identity };
 }
 
-export function* findLostTable(
+function* findWithoutTable(
   device: BlockDevice,
   onOverwrite?: OnOverwrite,
-): Operation<LostTable | undefined> {
+): Operation<FoundVolume | undefined> {
   const { blockCount } = device;
   if (blockCount < EARLY_BLOCKS) return undefined;
   const card = new CheckDisk(device, { start: 0, blockCount }, onOverwrite);
@@ -55,7 +57,35 @@ export function* findLostTable(
     const partition = volumeAt(boot, start, blockCount);
     if (!partition) continue;
     const table = encodeMbr({ ...partition, type: partition.content as VolumeType }, 0);
-    return { partition, rewrite: () => card.store(0, table) };
+    return { partition, rewriteTable: () => card.store(0, table) };
   }
   return undefined;
+}
+
+/** A boot sector can be damaged so that it gives another size of sector, which is no reason to give up. */
+function* findByBackup(device: BlockDevice, number?: number): Operation<FoundVolume | undefined> {
+  for (const partition of yield* readPartitions(device)) {
+    if ((number ?? partition.number) !== partition.number) continue;
+    if ((partition.sectorSize ?? BLOCK_SIZE) === BLOCK_SIZE) continue;
+    const identity = yield* identifyByBackup(device, partition.start);
+    if (identity?.sectorSize === BLOCK_SIZE) return { partition: { ...partition, ...identity } };
+  }
+  return undefined;
+}
+
+export function* findVolume(
+  device: BlockDevice,
+  number?: number,
+  onOverwrite?: OnOverwrite,
+): Operation<FoundVolume> {
+  try {
+    return { partition: yield* choosePartition(device, number) };
+  } catch (error) {
+    if (!hasCode(error, 'EMEDIUMTYPE') && !hasCode(error, 'EIO')) throw error;
+    const found =
+      ((number ?? 1) === 1 ? yield* findWithoutTable(device, onOverwrite) : undefined) ??
+      (hasCode(error, 'EMEDIUMTYPE') ? yield* findByBackup(device, number) : undefined);
+    if (!found) throw error;
+    return found;
+  }
 }
