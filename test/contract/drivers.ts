@@ -45,7 +45,7 @@ export const NODE = {
     return {
       bus,
       card,
-      // Node checks data unless it is told not to, so `crc` changes nothing here.
+      // Node checks data unless it is told not to, and its callbacks are another facade: no option applies.
       connect() {
         const opened = closeAtEnd(SdCard.open({ ...port, device }));
         volume = closeAtEnd(mount(opened, { timeZone: 'utc' }));
@@ -63,8 +63,11 @@ function asSource(value) {
   return `E.toUint8Array(atob("${Buffer.from(value).toString('base64')}"))`;
 }
 
-/** Stands for the board's variable `volume`. Each call is evaluated on the board. */
-function remoteVolume(run) {
+/**
+ * Stands for the board's variable `volume`. Each call is evaluated on the board. With `advance`, files
+ * are written and synced through callbacks.
+ */
+function remoteVolume(run, advance) {
   let opened = 0;
   const fromBase64 = (text) => Buffer.from(text, 'base64');
   function remote(target, plainMethods) {
@@ -82,10 +85,27 @@ function remoteVolume(run) {
       },
     };
   }
+  function withCallback(call, args) {
+    const callback =
+      '(error, result) => outcome = { code: error && error.code, count: result && result.bytesWritten }';
+    run(`var outcome = null; ${call}(${[...args.map(asSource), callback]}); 0`);
+    for (let waited = 0; waited < 60_000; waited += 100) {
+      advance(100);
+      const outcome = run('outcome');
+      if (outcome?.code) throw Object.assign(new Error(outcome.code), { code: outcome.code });
+      if (outcome) return outcome.count ?? undefined;
+    }
+    throw new Error(`${call} never called back`);
+  }
   function remoteFile(name) {
+    const queued = advance && {
+      write: (...args) => ({ bytesWritten: withCallback(`${name}.write`, args) }),
+      sync: () => withCallback(`${name}.sync`, []),
+    };
     return {
       ...remote(name, 'truncate preallocate sync close'),
       write: (...args) => ({ bytesWritten: run(`${name}.write(${args.map(asSource)}).bytesWritten`) }),
+      ...queued,
       read(buffer, ...args) {
         run(`var into = ${asSource(buffer)}; 0`);
         const bytesRead = run(`${name}.read(into, ${args.map(asSource)}).bytesRead`);
@@ -108,13 +128,13 @@ function onBoard(name, start) {
   return {
     name,
     rig(options) {
-      const { bus, card, wires, run, connect } = rig(start, options);
+      const { bus, card, wires, run, connect, advance } = rig(start, options);
       return {
         bus,
         card,
-        connect({ crc } = {}) {
+        connect({ crc, callbacks } = {}) {
           connect(crc ? 'crc: true' : '');
-          return remoteVolume(run);
+          return remoteVolume(run, callbacks && advance);
         },
         runCase: (body, tools) => run(`(${body})(volume, (${tools})())`),
         isSelected: () => wires.low.size > 0,

@@ -75,9 +75,11 @@ function* randomCalls(seed) {
 class Party {
   files = [];
 
-  constructor(driver, store) {
+  constructor(driver, store, callbacks) {
     this.store = store;
-    this.connect = driver.rig({ store }).connect;
+    // A stall makes a write with a callback leave the card and come back.
+    const { connect } = driver.rig({ store, quirks: callbacks ? { writeStall: { every: 5, ms: 6 } } : {} });
+    this.connect = () => connect({ callbacks });
     this.volume = this.connect();
   }
 
@@ -131,7 +133,7 @@ describeWith(['dosfstools'], 'random calls', () => {
   describeEachBoard('give the same as on Node', (driver) => {
     it.each(SEEDS)('seed %i', (seed) => {
       const type = TYPES[seed % TYPES.length];
-      const [board, node] = [driver, NODE].map((each) => new Party(each, usedCard(type)));
+      const [board, node] = [driver, NODE].map((each) => new Party(each, usedCard(type), seed % 2));
       let succeeded = 0;
       for (const [step, call] of [...randomCalls(seed)].entries()) {
         at(`step ${step}, ${show(call)}`, () => {

@@ -39,7 +39,8 @@ function* boardSteps(steps) {
   for (const step of steps) if (step[0] !== 'setLabel' && step[0] !== 'utimes') yield step;
 }
 
-const connectorOf = (driver) => (store) => completed(driver.rig({ store, timing: QUICK_CARD }).connect());
+const connectorOf = (driver, options) => (store) =>
+  completed(driver.rig({ store, timing: QUICK_CARD }).connect(options));
 
 /** Promises 1 to 3, and the mark of a volume that was not closed. */
 function judgeCuts(card, cuts) {
@@ -123,13 +124,24 @@ describeWith(['dosfstools'], 'a power cut', () => {
     });
   }
 
+  describeEachBoard('among writes with callbacks', (driver) => {
+    it.each(['two loggers, one with preallocation', 'changes in place'])('loses nothing: %s', (name) => {
+      const card = TestCard.formatted('fat12', scratchDirectory());
+      judgeCuts(card, recordCuts(card, SCENARIOS[name], connectorOf(driver, { callbacks: true })));
+    });
+  });
+
   describeEachBoard('in random workloads', (driver) => {
     it.each(SEEDS.slice(0, THOROUGH ? undefined : 3))('loses nothing, with seed %i', (seed) => {
       const card = TestCard.formatted(TYPES[seed % TYPES.length], scratchDirectory());
       const { setup, steps } = randomWorkload(seed, connectorOf(NODE)(card.blank()).statfs().bfree);
       judgeCuts(
         card,
-        recordCuts(card, { setup, steps: (walker) => boardSteps(steps(walker)) }, connectorOf(driver)),
+        recordCuts(
+          card,
+          { setup, steps: (walker) => boardSteps(steps(walker)) },
+          connectorOf(driver, { callbacks: seed % 2 }),
+        ),
       );
     });
   });
