@@ -25,7 +25,7 @@ export interface LogEvents {
   delete: string;
   /** These records are safe on the card. */
   sync: LogSpan;
-  /** A card was swapped in the middle of a write. The one that left may hold these records, which the new one gets too. */
+  /** A card was swapped in the middle of a write. The one that left may hold these records, until it comes back. */
   duplicate: LogSpan;
   /** This many records were dropped, because `whenFull` is 'drop'. */
   drop: number;

@@ -66,6 +66,10 @@ export class Folder {
     }
   }
 
+  async endsWith(path: string, offset: number, data: Buffer): Promise<boolean> {
+    return (await this.sizeOf(path)) === offset + data.length && (await this.holds(path, offset, data));
+  }
+
   /** Deletes old files until `file` can grow from `size` by `bytes` and leave `keepFreeBytes`, or none is left. */
   async makeRoom(file: LogFile, size: number, bytes: number): Promise<void> {
     const { keepFreeBytes = 0 } = this.#settings;

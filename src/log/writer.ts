@@ -10,6 +10,8 @@ import type { LogSettings, LogVolume } from './options.ts';
 /** Large enough to run at the card's speed, and small enough to hold a shared volume up for only 0.1 s. */
 export const BATCH_BYTES = 2 ** 18;
 
+const MAX_DUPLICATES = 8;
+
 /** A file, and the size that the log has given it. */
 interface Position {
   file: LogFile;
@@ -32,6 +34,8 @@ export class Writer {
   #number = 0;
   /** An append that failed, and that its card may hold all the same. */
   #doubt: Append | undefined;
+  /** Such appends on cards that were swapped out, whose records went to another card. */
+  #duplicates: Append[] = [];
   readonly #settings: LogSettings;
   readonly #backlog: Backlog;
   readonly #notify: Notify;
@@ -77,6 +81,7 @@ export class Writer {
       const mount = mountsOfVolumes.get(volume);
       await mount?.run(() => mount.repair(this.#settings.repair));
       if (volume.repairs) this.#notify('repair', volume.repairs);
+      await this.#removeDuplicates(folder);
       await folder.read();
       const newest = folder.files.at(-1);
       // Later mounts may be of other cards, whose files are older than records stored since.
@@ -132,12 +137,22 @@ export class Writer {
     return this.#finish(folder, append);
   }
 
-  async #wasStored(folder: Folder, { file, size, data, span, card }: Append): Promise<boolean> {
-    const found = await folder.sizeOf(file.path);
-    if (found === size + data.length && (await folder.holds(file.path, size, data))) return true;
-    if (folder.card !== card) this.#notify('duplicate', span);
+  async #wasStored(folder: Folder, doubt: Append): Promise<boolean> {
+    if (await folder.endsWith(doubt.file.path, doubt.size, doubt.data)) return true;
+    if (folder.card !== doubt.card) {
+      this.#duplicates = [...this.#duplicates, doubt].slice(-MAX_DUPLICATES);
+      this.#notify('duplicate', doubt.span);
+    }
     this.#doubt = undefined;
     return false;
+  }
+
+  async #removeDuplicates(folder: Folder): Promise<void> {
+    for (const { file, size, data, card } of this.#duplicates) {
+      if (card !== folder.card || !(await folder.endsWith(file.path, size, data))) continue;
+      await (size > 0 ? folder.volume.truncate(file.path, size) : folder.volume.unlink(file.path));
+    }
+    this.#duplicates = this.#duplicates.filter(({ card }) => card !== folder.card);
   }
 
   /** The next records, for the end of the current file if the first of them belongs there, or else for a new file. */
@@ -156,7 +171,7 @@ export class Writer {
       rotateDaily,
     );
     const span = { path: at.file.path, offset, bytes: data.length, records };
-    return { ...at, span, card: folder.card, data: at.size ? data : Buffer.concat([header, data]) };
+    return { ...at, span, card: folder.card, data: Buffer.concat(at.size ? [data] : [header, data]) };
   }
 
   #finish(folder: Folder, { file, size, data, span }: Append): LogSpan {

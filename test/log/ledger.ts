@@ -9,7 +9,7 @@ export const HEADER = 'id,reading\n';
 export const recordOf = (id) => `${id},${String(id % 997).repeat(5 + (id % 23))}\n`;
 
 export class Ledger {
-  /** By id: how often a record has been found, and whether the log has called it synced or doubled. */
+  /** By id: how often a record has been found, and whether the log has called it synced, or doubled and then lost its power. */
   found;
   synced;
   announced;

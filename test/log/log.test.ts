@@ -287,14 +287,11 @@ describe('without a card', () => {
           if (what === 'pulled') socket.card.insert();
           else socket.swap(cards[1]);
           await flushed;
+          socket.swap(cards[0]);
+          await socket.clock.sleep(3000);
           await finished(log.end('3\n'));
+          announced += log.seen.duplicate.length;
           const files = cards.map(filesOn);
-          // Nobody can know if the card that left finished its last write.
-          for (const { path, offset } of log.seen.duplicate) {
-            const name = path.slice('/logs/'.length);
-            files[0][name] = files[0][name]?.slice(0, offset) ?? '';
-            announced++;
-          }
           const byName = files.flatMap((each) => Object.entries(each)).sort();
           expect(byName.map(([, text]) => text).join(''), `at ${ms} ms`).toBe('1\n2\n3\n');
           expect(check(socket.card.store).problems).toEqual([]);

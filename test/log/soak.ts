@@ -14,13 +14,16 @@ const CARD_BYTES = { fat12: 2 ** 21, fat16: 2 ** 23, fat32: 40 * 2 ** 20, exfat:
 const TROUBLES = ['pull', 'swap', 'brownOut', 'stall', 'powerCut', 'clockJump'];
 
 export class Soak {
-  counts = Object.fromEntries([...TROUBLES, 'repair', 'delete', 'file', 'sync'].map((name) => [name, 0]));
+  counts = Object.fromEntries(
+    [...TROUBLES, 'repair', 'delete', 'file', 'sync', 'duplicate'].map((name) => [name, 0]),
+  );
   #socket;
   #random;
   #ledger;
   #log;
   #keepFreeBytes;
   #cancelReturn;
+  #duplicate;
   #clockError = 0;
   /** The id of the next record to write, and of the next that the log will call synced. */
   #nextId = 0;
@@ -54,12 +57,16 @@ export class Soak {
         if (this.#random(RECORDS_PER_DAY) < this.troublesPerDay) await this.#trouble();
         await clock.sleep(MINUTE);
         if (this.counts.sync === sync + 1) costs.push(bus.stats.bytes - bytes);
-        if (minute % 240 === 0) this.#ledger.read(this.#socket.card);
       }
       onDay(day, costs.sort((a, b) => a - b)[costs.length >> 1]);
     }
     await this.#finish();
-    return { ...this.counts, records: this.#nextId, ...this.#account() };
+    return {
+      ...this.counts,
+      violations: this.#socket.bus.violations.length,
+      records: this.#nextId,
+      ...this.#account(),
+    };
   }
 
   /** Saves a card's volume without its partition table, as fsck wants it. Returns `path`. */
@@ -102,6 +109,9 @@ export class Soak {
 
   #boot() {
     const { clock, mount } = this.#socket;
+    // Only the program that announced a duplicate can remove it.
+    const { from = 0, records = 0 } = this.#duplicate ?? {};
+    this.#ledger.announced.fill(1, from, from + records);
     const log = createLog({
       // A program that has lost its power cannot reach the card again.
       mount: () => (this.#log === log ? mount() : Promise.reject(new Error('switched off'))),
@@ -119,15 +129,19 @@ export class Soak {
     this.#nextSynced = this.#nextId;
     for (const name of ['repair', 'delete', 'file', 'sync']) log.on(name, () => this.counts[name]++);
     log.on('offline', () => {});
-    log.on('duplicate', ({ records }) => this.#mark(this.#ledger.announced, records));
+    // A file is read before it can be deleted, and after the log has removed any duplicates from its card.
+    log.on('file', () => this.#ledger.read(this.#socket.card));
+    log.on('duplicate', ({ records }) => {
+      this.counts.duplicate++;
+      this.#duplicate = { card: this.#otherCard(), from: this.#nextSynced, records };
+    });
+    log.on('online', () => {
+      if (this.#duplicate?.card === this.#socket.card) this.#duplicate = undefined;
+    });
     log.on('sync', ({ records }) => {
-      this.#mark(this.#ledger.synced, records);
+      this.#ledger.synced.fill(1, this.#nextSynced, this.#nextSynced + records);
       this.#nextSynced += records;
     });
-  }
-
-  #mark(ids, records) {
-    for (let i = 0; i < records; i++) ids[this.#nextSynced + i]++;
   }
 
   /** Strikes within a few milliseconds of the start of a sync, since at any other time it would meet nothing. */
@@ -142,7 +156,6 @@ export class Soak {
     await clock.sleep(this.#random(6000) / 1000);
     if (kind === 'pull' || kind === 'swap') {
       card.remove();
-      this.#ledger.read(card);
       const putBack = () => this.#socket.swap(kind === 'pull' ? card : this.#otherCard());
       this.#cancelReturn = clock.alarm(1000 + this.#random(60 * MINUTE), putBack);
     } else if (kind === 'brownOut') {
