@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
+import { getHeapCodeStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { runFsck } from '../support/fsck.ts';
 import { Soak } from './soak.ts';
@@ -14,13 +14,21 @@ const [only, seed = '1'] = process.argv.slice(2);
 const directory = mkdtempSync(join(tmpdir(), 'sdcard-fs-soak-'));
 process.on('exit', () => rmSync(directory, { recursive: true }));
 
+/** Without compiled code, which grows for as long as rare paths keep turning hot. */
+function heapKiB() {
+  collectGarbage();
+  const code = getHeapCodeStatistics();
+  return (
+    (process.memoryUsage().heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size) >> 10
+  );
+}
+
 for (const type of only ? [only] : ['fat12', 'fat16', 'fat32', 'exfat']) {
   const soak = new Soak({ type, seed: Number(seed), days: 365, troublesPerDay: 4, logBytes: 2 ** 20 });
   const months = [];
   const counts = await soak.run((day, syncBytes) => {
     if (day % 30 !== 29) return;
-    collectGarbage();
-    months.push({ heapKiB: process.memoryUsage().heapUsed >> 10, syncBytes });
+    months.push({ heapKiB: heapKiB(), syncBytes });
   });
   console.log(type, JSON.stringify(counts));
   for (const name of ['heapKiB', 'syncBytes'])

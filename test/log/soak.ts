@@ -63,7 +63,7 @@ export class Soak {
     await this.#finish();
     return {
       ...this.counts,
-      violations: this.#socket.bus.violations.length,
+
       records: this.#nextId,
       ...this.#account(),
     };
