@@ -18,6 +18,7 @@ export class BlockCache {
   readonly disk: Disk;
   readonly #metadata: LinePool;
   readonly #data: LinePool;
+  #refused = false;
 
   constructor(disk: Disk, metadataBlocks: number, dataBlocks: number) {
     this.disk = disk;
@@ -51,11 +52,18 @@ export class BlockCache {
 
   /** A metadata block to change before the next call. With `blank` it starts as zeros, unread. */
   edit(block: number, blank = false): Operation<Uint8Array> {
+    if (this.disk.unwritable.size > 0) this.#refuseUnwritable(block);
     const line = this.#metadata.find(block);
     const index = line ? block - line.start : 0;
     if (blank || !line || line.states[index] === ABSENT) return this.#loadToEdit(block, blank);
     this.#metadata.markDirty(line, index, index + 1);
     return ready(line.view(index, index + 1));
+  }
+
+  /** For a block of the FAT that a chain leads into: if it is all zeros, and its copy is not, reads on from the copy. */
+  *preferCopy(block: number): Operation {
+    const bytes = yield* this.read(block);
+    if (!this.#metadata.isDirty(block) && !bytes.some(Boolean)) yield* this.disk.loadCopy(block, bytes, true);
   }
 
   *#load(block: number, ahead: number): Operation<Uint8Array> {
@@ -187,6 +195,36 @@ export class BlockCache {
     if (this.#data.dirty) yield* this.#data.flush();
     if (this.#metadata.dirty) yield* this.#metadata.flush();
     if (this.disk.unsynced) yield* this.disk.sync();
+  }
+
+  /** Takes a block of file data out of the cache. Returns it if it had yet to be stored. */
+  takeData(block: number): Uint8Array | undefined {
+    const line = this.#data.isDirty(block) ? this.#data.find(block) : undefined;
+    const bytes = line?.view(block - line.start, block - line.start + 1).slice();
+    this.#data.drop(block, 1);
+    return bytes;
+  }
+
+  /** Forgets a metadata block. Returns true if that loses a change. */
+  dropMetadata(block: number): boolean {
+    const wasDirty = this.#metadata.isDirty(block);
+    this.#metadata.drop(block, 1);
+    return wasDirty;
+  }
+
+  /** Whether `edit` has refused an unwritable block since this was last asked. */
+  takeRefusal(): boolean {
+    const refused = this.#refused;
+    this.#refused = false;
+    return refused;
+  }
+
+  /** The caller is stopped half way, just as by a write that fails. */
+  #refuseUnwritable(block: number): void {
+    if (!this.disk.unwritable.has(block)) return;
+    this.#refused = true;
+    this.disk.failedWrite = { block, count: 1 };
+    this.disk.checkWritable(block);
   }
 
   /** Forgets file data that another machine may have changed. */

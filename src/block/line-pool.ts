@@ -63,6 +63,11 @@ export class LinePool {
     return this.#lines.has(block - (block % this.lineBlocks));
   }
 
+  isDirty(block: number): boolean {
+    const index = block % this.lineBlocks;
+    return this.#lines.get(block - index)?.states[index] === DIRTY;
+  }
+
   /** The line that `block` belongs to, if it is here. */
   find(block: number): Line | undefined {
     const recent = this.#recent;

@@ -2,6 +2,9 @@ import { sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { BLOCK_SIZE } from './device.ts';
 import { Fingerprints } from './fingerprints.ts';
+import { PROTECTIVE_TYPE } from './gpt.ts';
+import { tryBlocks } from './identify.ts';
+import { parseMbr } from './mbr.ts';
 import type { RemovableView } from './removable.ts';
 
 const COMPARED_BLOCKS = 32;
@@ -51,7 +54,11 @@ export class MediaWatch {
 
   *#readTable(): Operation<Uint8Array> {
     const bytes = new Uint8Array(Math.min(this.#start, TABLE_BLOCKS) * BLOCK_SIZE);
-    yield this.#card.read(0, bytes);
+    for (let block = 0; block * BLOCK_SIZE < bytes.length; block++) {
+      // Only a GPT has anything in block 1. An unreadable block counts as zeros.
+      if (block > 0 && !parseMbr(bytes).some(({ typeByte }) => typeByte === PROTECTIVE_TYPE)) break;
+      bytes.set((yield* tryBlocks(this.#card, block)) ?? [], block * BLOCK_SIZE);
+    }
     return bytes;
   }
 

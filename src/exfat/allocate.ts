@@ -3,7 +3,7 @@ import { BLOCK_SIZE } from '../block/device.ts';
 import { writeUint } from '../io/bytes.ts';
 import { corrupt, unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import type { Entry } from '../layout/entry.ts';
+import { blockOfEntry, type Entry, type Run } from '../layout/entry.ts';
 import { type Layout, UNKNOWN, volumeFull } from '../layout/layout.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
 import type { Bitmap } from './bitmap.ts';
@@ -15,10 +15,7 @@ const HOLES_TRIED = 64;
 const WORTH_COUNTING = 256;
 const CLUSTERS_PER_STEP = 4096;
 
-export interface Run {
-  first: number;
-  count: number;
-}
+export type { Run };
 
 /** Writes a run into the FAT as a chain of its own. */
 export function* linkRun({ table, cache }: Layout, { first, count }: Run): Operation {
@@ -65,7 +62,10 @@ export class ExfatAllocator {
       const wanted = clusters - entry.clusters;
       if (layout.freeCount !== UNKNOWN && wanted > layout.freeCount) throw volumeFull();
       const run = yield* this.#findRun(last, wanted);
-      if (wanted - run.count >= WORTH_COUNTING && wanted > (yield* layout.countFree())) throw volumeFull();
+      if (wanted - run.count >= WORTH_COUNTING && wanted > (yield* layout.countFree()))
+        throw this.#bitmap.unread ?? volumeFull();
+      const needsLink = last && (!entry.contiguous || run.first !== last + 1);
+      if (needsLink) layout.cache.disk.checkWritable(layout.table.blockOf(last));
       layout.unfinished++;
       yield* this.#take(run);
       yield* this.#attach(entry, last, run);
@@ -81,6 +81,7 @@ export class ExfatAllocator {
     const { cache } = layout;
     const isRoot = !directory.directory;
     if (layout.freeCount === 0) throw volumeFull();
+    if (!isRoot) cache.disk.checkWritable(blockOfEntry(directory));
     const last = isRoot ? yield* layout.chains.last(layout.root) : yield* this.#lastCluster(directory);
     const run = yield* this.#findRun(last, 1);
     layout.unfinished++;
@@ -149,29 +150,43 @@ export class ExfatAllocator {
 
   /** The free clusters that start at `first`, up to `wanted` of them. */
   *#runAt(first: number, wanted: number): Operation<Run> {
-    const end = yield* this.#bitmap.find(first, Math.min(first + wanted, this.#layout.table.limit), true);
+    const { avoided, table } = this.#layout;
+    let end = yield* this.#bitmap.find(first, Math.min(first + wanted, table.limit), true);
+    for (let cluster = first; avoided.size > 0 && cluster < end; cluster++)
+      if (avoided.has(cluster)) end = cluster;
     return { first, count: end - first };
+  }
+
+  /** The first cluster from `from` up to `to` that can be given out, or else `to`. */
+  *#nextFreeCluster(from: number, to: number): Operation<number> {
+    let cluster = yield* this.#bitmap.find(from, to, false);
+    while (cluster < to && this.#layout.avoided.has(cluster))
+      cluster = yield* this.#bitmap.find(cluster + 1, to, false);
+    return cluster;
   }
 
   /** Up to `wanted` free clusters: right after `last` if possible, or else from where the last search ended. */
   *#findRun(last: number, wanted: number): Operation<Run> {
-    const bitmap = this.#bitmap;
     const { limit } = this.#layout.table;
+    this.#bitmap.unread = undefined;
     const adjoining = last ? yield* this.#runAt(last + 1, wanted) : undefined;
     if (adjoining?.count) return adjoining;
-    let first = yield* bitmap.find(this.#nextFree, limit, false);
+    let first = yield* this.#nextFreeCluster(this.#nextFree, limit);
     if (first === limit) {
-      first = yield* bitmap.find(FIRST_CLUSTER, this.#nextFree, false);
+      first = yield* this.#nextFreeCluster(FIRST_CLUSTER, this.#nextFree);
       if (first === this.#nextFree) {
-        this.#layout.freeCount = 0;
-        throw volumeFull();
+        if (this.#bitmap.unread) throw this.#bitmap.unread;
+        if (!this.#layout.avoided.size) this.#layout.freeCount = 0;
+        throw volumeFull(this.#layout.avoided.size > 0);
       }
     }
     const nearest = yield* this.#runAt(first, wanted);
+    // Its bit could be read a moment ago.
+    if (nearest.count === 0) throw this.#bitmap.unread;
     let run = nearest;
     for (let tried = 0; !last && run.count > 0 && run.count < wanted && tried < HOLES_TRIED; tried++) {
       const from = run.first + run.count;
-      const next = yield* bitmap.find(from, Math.min(limit, from + CLUSTERS_PER_STEP), false);
+      const next = yield* this.#nextFreeCluster(from, Math.min(limit, from + CLUSTERS_PER_STEP));
       run = yield* this.#runAt(next, wanted);
     }
     return run.count === wanted ? run : nearest;

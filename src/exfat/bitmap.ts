@@ -1,12 +1,15 @@
 import { BLOCK_SIZE } from '../block/device.ts';
-import { corrupt } from '../io/errors.ts';
+import { corrupt, hasCode } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import type { Entry } from '../layout/entry.ts';
+import type { Entry, Run } from '../layout/entry.ts';
 import { type Layout, UNKNOWN } from '../layout/layout.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
 
 export const BITS_PER_BLOCK = 8 * BLOCK_SIZE;
 const LOOK_AHEAD_BLOCKS = 32;
+/** More than this many unreadable blocks in a row mean that the card or its wiring has failed. */
+const MOST_UNREADABLE = 64;
+const ALL_USED = new Uint8Array(BLOCK_SIZE).fill(0xff);
 const ONES = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll('0', '').length);
 
 /** The first bit from `from` up to `to` that is `value`, or else `to`. */
@@ -44,7 +47,12 @@ export class Bitmap {
   content: Entry;
   /** A bit has changed since the percentage in use was stored. */
   changed = false;
+  /** A mounted volume takes the clusters of an unreadable block to be in use. */
+  skipsUnreadable = false;
+  /** The error of the last such block. */
+  unread: unknown;
   readonly #layout: Layout;
+  #unreadableInARow = 0;
 
   constructor(layout: Layout, content: Entry) {
     this.#layout = layout;
@@ -57,7 +65,7 @@ export class Bitmap {
       if (cluster > from) yield;
       const bit = (cluster - FIRST_CLUSTER) % BITS_PER_BLOCK;
       const end = Math.min(BITS_PER_BLOCK, bit + to - cluster);
-      const found = findBit(yield* this.read(cluster), bit, end, used);
+      const found = findBit(yield* this.#readOrSkip(cluster), bit, end, used);
       cluster += found - bit;
       if (found < end) return cluster;
     }
@@ -87,7 +95,7 @@ export class Bitmap {
     let free = clusterCount;
     for (let done = 0; done < clusterCount; done += BITS_PER_BLOCK) {
       yield;
-      const bytes = yield* this.read(FIRST_CLUSTER + done);
+      const bytes = yield* this.#readOrSkip(FIRST_CLUSTER + done);
       free -= countOnes(bytes, Math.min(BITS_PER_BLOCK, clusterCount - done));
     }
     return free;
@@ -99,6 +107,27 @@ export class Bitmap {
     const block = yield* this.#blockOf(cluster);
     const left = Math.ceil((layout.table.clusterCount + FIRST_CLUSTER - cluster) / BITS_PER_BLOCK);
     return yield* layout.cache.read(block, Math.min(left, layout.run));
+  }
+
+  /** The clusters whose bits a block holds, if it is one of the bitmap's. */
+  *clustersIn(block: number): Operation<Run | undefined> {
+    for (let first = FIRST_CLUSTER; first < this.#layout.table.limit; first += BITS_PER_BLOCK) {
+      if ((yield* this.#blockOf(first)) === block) return { first, count: BITS_PER_BLOCK };
+    }
+    return undefined;
+  }
+
+  *#readOrSkip(cluster: number): Operation<Uint8Array> {
+    try {
+      const bytes = yield* this.read(cluster);
+      this.#unreadableInARow = 0;
+      return bytes;
+    } catch (error) {
+      if (!this.skipsUnreadable || !hasCode(error, 'EIO') || ++this.#unreadableInARow > MOST_UNREADABLE)
+        throw error;
+      this.unread = error;
+      return ALL_USED;
+    }
   }
 
   *#blockOf(cluster: number): Operation<number> {

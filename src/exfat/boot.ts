@@ -4,7 +4,7 @@ import { BLOCK_SIZE } from '../block/device.ts';
 import { hasText } from '../block/identify.ts';
 import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE } from '../block/mbr.ts';
 import { readUint } from '../io/bytes.ts';
-import { corrupt, sdError } from '../io/errors.ts';
+import { endsEarly, hasCode, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
 import { checksum32 } from './checksums.ts';
@@ -62,9 +62,15 @@ export interface BootRegion {
   checksumHolds: boolean;
   /** What is wrong with it, if anything. */
   fault: string | undefined;
+  /** The device's error, if some of its blocks could not be read. They are zeros in `bytes`. */
+  unread?: unknown;
 }
 
-export type UsableRegion = BootRegion & { geometry: Geometry };
+export interface UsableRegion extends BootRegion {
+  geometry: Geometry;
+  /** The main boot sector can be trusted, and so the volume can be marked as in use. */
+  mainIsSound?: boolean;
+}
 
 /** Leaves out the flags and the percentage in use, so that changing them takes one block write. */
 export function bootChecksum(region: Uint8Array): number {
@@ -134,8 +140,28 @@ export function parseBootRegion(bytes: Uint8Array, start: number): BootRegion {
 
 export function* readBootRegion(cache: BlockCache, start: number): Operation<BootRegion> {
   const bytes = new Uint8Array(REGION_BLOCKS * BLOCK_SIZE);
-  if (start + REGION_BLOCKS <= cache.disk.blockCount) yield* cache.disk.load(start, bytes);
-  return parseBootRegion(bytes, start);
+  if (start + REGION_BLOCKS > cache.disk.blockCount) return parseBootRegion(bytes, start);
+  let unread: unknown;
+  // All at once, and if that fails, block by block.
+  for (let index = -1; index < REGION_BLOCKS; index++) {
+    const part = index < 0 ? bytes : bytes.subarray(index * BLOCK_SIZE, (index + 1) * BLOCK_SIZE);
+    try {
+      yield* cache.disk.load(start + Math.max(index, 0), part);
+      if (index < 0) break;
+    } catch (error) {
+      if (!hasCode(error, 'EIO')) throw error;
+      part.fill(0);
+      if (index >= 0) unread = error;
+    }
+  }
+  const region = parseBootRegion(bytes, start);
+  return unread ? { ...region, unread, fault: 'cannot be read' } : region;
+}
+
+/** Whether the main boot sector is the same as the backup's, but for the fields that only it keeps up to date. */
+function isSameBootSector(main: Uint8Array, backup: Uint8Array): boolean {
+  const changes = [AT_VOLUME_FLAGS, AT_VOLUME_FLAGS + 1, AT_PERCENT_IN_USE];
+  return main.subarray(0, BLOCK_SIZE).every((byte, at) => byte === backup[at] || changes.includes(at));
 }
 
 /** The main region if it is sound, or else the better of the two. */
@@ -145,6 +171,7 @@ export function* chooseBootRegion(cache: BlockCache): Operation<UsableRegion> {
   const usable = regions.filter((region): region is UsableRegion => region.geometry !== undefined);
   const best = usable.find((each) => !each.fault) ?? usable.find((each) => each.checksumHolds) ?? usable[0];
   if (!best) {
+    if (regions[0].unread) throw regions[0].unread;
     const what = 'the exFAT boot sector and its backup have impossible sizes';
     throw sdError('EMEDIUMTYPE', what, 'check the card on a PC, or format it');
   }
@@ -154,7 +181,9 @@ export function* chooseBootRegion(cache: BlockCache): Operation<UsableRegion> {
   }
   const { dataStart, clusterBlocks, rootCluster } = best.geometry;
   if (dataStart + (rootCluster - FIRST_CLUSTER) * clusterBlocks >= cache.disk.blockCount) {
-    throw corrupt('the partition or image ends before the root directory');
+    throw endsEarly('the root directory');
   }
-  return best;
+  const [main] = regions;
+  const onlyUnread = main.unread !== undefined && isSameBootSector(main.bytes, best.bytes);
+  return { ...best, mainIsSound: best.checksumHolds && (best === main || onlyUnread) };
 }

@@ -4,7 +4,7 @@ import { type Entry, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
 import { nameHash, setChecksum } from './checksums.ts';
 
 // A slot's first byte is its type.
-export const END_OF_DIRECTORY = 0x00;
+export { END_OF_DIRECTORY } from '../layout/entry.ts';
 export const UNUSED = 0x7f;
 export const IN_USE = 0x80;
 const SECONDARY = 0x40;

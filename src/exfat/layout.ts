@@ -1,8 +1,10 @@
 import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
-import { sdError } from '../io/errors.ts';
+import { sdError, unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { blankEntry, DIRECTORY, type Entry, SLOT_SIZE } from '../layout/entry.ts';
+import { ready } from '../io/ready.ts';
+import type { DirectoryScan } from '../layout/directory-scan.ts';
+import { blankEntry, DIRECTORY, type Entry, type Run, SLOT_SIZE } from '../layout/entry.ts';
 import { Layout, type LayoutOptions, type TimeField, UNKNOWN } from '../layout/layout.ts';
 import { checkName, trimName } from '../layout/names.ts';
 import { AllocationTable } from '../layout/table.ts';
@@ -19,14 +21,18 @@ import {
 import {
   AT_NAME_HASH,
   AT_NAME_LENGTH,
+  BITMAP,
   buildSet,
   encodeHead,
   HEAD_BYTES,
+  IN_USE,
   MAX_DIRECTORY_BYTES,
   MAX_SET_SLOTS,
   slotsForName,
+  UNUSED,
+  UPCASE,
 } from './entry-set.ts';
-import { readSet, type SetSource, vendorContent } from './read-directory.ts';
+import { decodeContent, readSet, type SetSource, vendorContent } from './read-directory.ts';
 import { readTime, writeTime } from './times.ts';
 import { foldWith } from './upcase.ts';
 import { addSet, findSlots, placeSet, removeSet, updateSet } from './write-directory.ts';
@@ -40,6 +46,8 @@ export class ExfatLayout extends Layout implements SetSource {
   readonly root: Entry;
   readonly maxFileSize = Number.MAX_SAFE_INTEGER;
   readonly sparse = true;
+  readonly unusedMark = UNUSED;
+  readonly headSlots = HEAD_BYTES / SLOT_SIZE;
   readonly geometry: Geometry;
   /** `openExfat` supplies these two, from the root. */
   readonly bitmap = new Bitmap(this, this.newEntry(0));
@@ -61,6 +69,7 @@ export class ExfatLayout extends Layout implements SetSource {
       options,
     );
     this.geometry = geometry;
+    this.table.missingClusters = geometry.clusterCount - clusterCount;
     this.root = this.newEntry(DIRECTORY);
     this.root.id = 1;
     this.root.first = geometry.rootCluster;
@@ -90,8 +99,41 @@ export class ExfatLayout extends Layout implements SetSource {
     writeTime(entry.record, field, ms, this.utc);
   }
 
-  readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {
-    return readSet(this, directory, slot);
+  readEntry(directory: Entry, slot: number, scan?: DirectoryScan): Operation<Entry | undefined> {
+    return readSet(this, directory, slot, scan);
+  }
+
+  idSlot(entry: Entry): number {
+    return entry.slot;
+  }
+
+  isFreeMark(mark: number): boolean {
+    return mark < IN_USE;
+  }
+
+  /** A set that fails its checksum has no clusters. Without a bitmap, the checksum has to do. */
+  *ownsClusters({ first, clusters }: Entry): Operation<boolean> {
+    if (!clusters || !this.table.contains(first)) return false;
+    return (yield* unlessDamaged(() => this.bitmap.isUsed(first))) ?? true;
+  }
+
+  override otherContent({ record, damage }: Entry): Entry[] {
+    if (record[0] === BITMAP || record[0] === UPCASE)
+      return [decodeContent(this, this.newEntry(0), record, 0, 0)];
+    return damage ? [] : vendorContent(this, record);
+  }
+
+  encodeEntry<T extends Entry>(
+    _directory: Entry,
+    name: string,
+    source: T,
+  ): Operation<{ entry: T; slots: Uint8Array }> {
+    checkName(name);
+    const entry = { ...source, name, record: buildSet(source.record, name, this.capitals) };
+    if (entry.record.length > MAX_SET_SLOTS * SLOT_SIZE) {
+      throw sdError('ENAMETOOLONG', "the file's vendor entries leave no room for that name");
+    }
+    return ready({ entry, slots: encodeHead(entry) });
   }
 
   *findRoom(directory: Entry, name: string): Operation<number> {
@@ -100,12 +142,7 @@ export class ExfatLayout extends Layout implements SetSource {
   }
 
   *insert<T extends Entry>(directory: Entry, name: string, entry: T): Operation<T> {
-    checkName(name);
-    const listed = { ...entry, name, record: buildSet(entry.record, name, this.capitals) };
-    if (listed.record.length > MAX_SET_SLOTS * SLOT_SIZE) {
-      throw sdError('ENAMETOOLONG', "the file's vendor entries leave no room for that name");
-    }
-    encodeHead(listed);
+    const listed = (yield* this.encodeEntry(directory, name, entry)).entry;
     yield* addSet(this, directory, listed);
     this.#copied = entry.record;
     return listed;
@@ -140,10 +177,24 @@ export class ExfatLayout extends Layout implements SetSource {
 
   override *linkReservation(entry: Entry): Operation<boolean> {
     if (!entry.contiguous || entry.clusters <= this.clustersFor(entry.size)) return false;
+    yield* this.useChain(entry);
+    return true;
+  }
+
+  override *useChain(entry: Entry): Operation {
+    if (!entry.contiguous) return;
     yield* linkRun(this, { first: entry.first, count: entry.clusters });
     this.chains.forget(entry);
     entry.contiguous = false;
-    return true;
+  }
+
+  *markBad(cluster: number): Operation {
+    yield* this.table.setLink(cluster, this.table.badMark);
+    yield* this.bitmap.mark(cluster, 1, true);
+  }
+
+  override *clustersRecordedIn(block: number): Operation<Run> {
+    return (yield* this.bitmap.clustersIn(block)) ?? (yield* super.clustersRecordedIn(block));
   }
 
   growDirectory(directory: Entry): Operation {
@@ -161,11 +212,27 @@ export class ExfatLayout extends Layout implements SetSource {
   }
 
   /** An exFAT directory has no record of its parent. */
+  parentLinkBlock(): Operation<number> {
+    return ready(0);
+  }
+
   *linkParent(): Operation {}
 
+  *findFree({ first, count }: Run): Operation<number | undefined> {
+    const free = yield* this.bitmap.find(first, first + count, false);
+    return free < first + count ? free : undefined;
+  }
+
+  protect({ first, count }: Run): Operation {
+    return this.bitmap.mark(first, count, true);
+  }
+
   *countFree(): Operation<number> {
-    if (this.freeCount === UNKNOWN) this.freeCount = yield* this.bitmap.countFree();
-    return this.freeCount;
+    if (this.freeCount !== UNKNOWN) return this.freeCount;
+    this.bitmap.unread = undefined;
+    const free = yield* this.bitmap.countFree();
+    if (!this.bitmap.unread) this.freeCount = free;
+    return free;
   }
 
   percentInUse(freeClusters: number): number {
@@ -174,7 +241,7 @@ export class ExfatLayout extends Layout implements SetSource {
   }
 
   *saveSummary(): Operation {
-    if (!this.bitmap.changed) return;
+    if (!this.bitmap.changed || this.cache.disk.unwritable.has(0)) return;
     const counted = this.freeCount !== UNKNOWN || this.table.clusterCount <= QUICK_TO_COUNT;
     const percent = counted ? this.percentInUse(yield* this.countFree()) : PERCENT_UNKNOWN;
     if ((yield* this.cache.read(0))[AT_PERCENT_IN_USE] !== percent) {
@@ -184,6 +251,7 @@ export class ExfatLayout extends Layout implements SetSource {
   }
 
   *markInUse(inUse: boolean): Operation {
+    if (this.cache.disk.unwritable.has(0)) return;
     const boot = yield* this.cache.edit(0);
     const others = boot[AT_VOLUME_FLAGS] & ~(VOLUME_DIRTY | CLEAR_TO_ZERO);
     boot[AT_VOLUME_FLAGS] = inUse ? others | VOLUME_DIRTY : others;

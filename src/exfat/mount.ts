@@ -1,11 +1,10 @@
 import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
 import { readUint } from '../io/bytes.ts';
-import { corrupt, unlessDamaged } from '../io/errors.ts';
+import { corrupt, unlessDamaged, unlessUnreadable } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import type { Entry } from '../layout/entry.ts';
 import type { LayoutOptions, MountedLayout } from '../layout/layout.ts';
-import { seekIfSound } from './allocate.ts';
 import { AT_VOLUME_FLAGS, chooseBootRegion, MAIN_REGION, type UsableRegion, VOLUME_DIRTY } from './boot.ts';
 import { checksum32 } from './checksums.ts';
 import { BITMAP, UPCASE } from './entry-set.ts';
@@ -13,7 +12,7 @@ import { ExfatLabels } from './label.ts';
 import { ExfatLayout } from './layout.ts';
 import { decodeContent } from './read-directory.ts';
 import { expandUpcaseTable, MAX_UPCASE_BYTES } from './upcase.ts';
-import { defaultUpcaseMap } from './upcase-default.ts';
+import { defaultUpcaseMap, defaultUpcaseTable } from './upcase-default.ts';
 
 export const AT_TABLE_CHECKSUM = 4;
 /** In a bitmap's slot: which FAT it goes with. */
@@ -25,6 +24,8 @@ export interface SystemTable {
   entry: Entry | undefined;
   /** Why it cannot be used, if it cannot. */
   fault: string | undefined;
+  /** An up-case table that cannot be read, but whose checksum shows it to be the usual one. */
+  isUsual?: boolean;
 }
 
 export interface OpenedExfat {
@@ -34,12 +35,16 @@ export interface OpenedExfat {
   upcase: SystemTable;
 }
 
+function unlessLost<T>(start: () => Operation<T>): Operation<T | undefined> {
+  return unlessUnreadable(() => unlessDamaged(start));
+}
+
 /** Cameras put these slots in any order, so they are found by type. */
 function* findTable(layout: ExfatLayout, type: number): Operation<Entry | undefined> {
   const { fatCount, activeFat } = layout.geometry;
   const isActive = (record: Uint8Array): boolean =>
     type !== BITMAP || fatCount === 1 || (record[AT_BITMAP_FLAGS] & 1) === activeFat;
-  const entry = yield* unlessDamaged(() =>
+  const entry = yield* unlessLost(() =>
     layout.findEntry(layout.root, ({ record }) => record[0] === type && isActive(record)),
   );
   return entry && decodeContent(layout, entry, entry.record, 0, 0);
@@ -77,8 +82,8 @@ function* openUpcase(layout: ExfatLayout): Operation<SystemTable> {
   const sized = entry && entry.size > 0 && entry.size <= MAX_UPCASE_BYTES && entry.size % 2 === 0;
   // Linux reads the table as one run, so a volume that works there may lack the links.
   const stored = sized
-    ? ((yield* unlessDamaged(() => readUpcase(layout, entry))) ??
-      (yield* unlessDamaged(() => readUpcase(layout, { ...entry, contiguous: true }))))
+    ? ((yield* unlessLost(() => readUpcase(layout, entry))) ??
+      (yield* unlessLost(() => readUpcase(layout, { ...entry, contiguous: true }))))
     : undefined;
   if (entry && stored && checksum32(stored) === readUint(entry.record, AT_TABLE_CHECKSUM, 4)) {
     layout.capitals = expandUpcaseTable(stored);
@@ -86,7 +91,9 @@ function* openUpcase(layout: ExfatLayout): Operation<SystemTable> {
   }
   layout.capitals = defaultUpcaseMap();
   const why = stored ? 'fails its checksum' : entry ? 'cannot be read' : 'is missing';
-  return { entry, fault: `the up-case table ${why}` };
+  const isUsual =
+    !!sized && !stored && checksum32(defaultUpcaseTable()) === readUint(entry.record, AT_TABLE_CHECKSUM, 4);
+  return { entry, fault: `the up-case table ${why}`, isUsual };
 }
 
 /** Opens the exFAT volume that `cache` covers, and says what is wrong with its tables. Writes nothing. */
@@ -94,18 +101,16 @@ export function* openExfat(cache: BlockCache, options: LayoutOptions = {}): Oper
   const boot = yield* chooseBootRegion(cache);
   const layout = new ExfatLayout(cache, boot.geometry, options);
   // Only the main boot sector's flags are kept up to date.
-  layout.unclean = ((yield* cache.read(MAIN_REGION))[AT_VOLUME_FLAGS] & VOLUME_DIRTY) > 0;
+  const main = yield* unlessUnreadable(() => cache.read(MAIN_REGION));
+  layout.unclean = !main || (main[AT_VOLUME_FLAGS] & VOLUME_DIRTY) > 0;
   return { layout, boot, bitmap: yield* openBitmap(layout), upcase: yield* openUpcase(layout) };
 }
 
 /** Whether the bitmap marks any of the content's clusters as free, as far as its chain can be followed. */
 function* hasFreeCluster(layout: ExfatLayout, content: Entry): Operation<boolean> {
-  for (let index = 0; index < content.clusters; ) {
-    const first = yield* seekIfSound(layout, content, index, content.clusters - index);
-    if (!first) break;
-    const end = first + Math.min(content.clusters - index, layout.chains.span);
-    if ((yield* unlessDamaged(() => layout.bitmap.find(first, end, false))) !== end) return true;
-    index += end - first;
+  for (const { first, count } of (yield* unlessUnreadable(() => layout.chains.runs(content))) ?? []) {
+    if ((yield* unlessDamaged(() => layout.bitmap.find(first, first + count, false))) !== first + count)
+      return true;
   }
   return false;
 }
@@ -114,16 +119,16 @@ function* hasFreeCluster(layout: ExfatLayout, content: Entry): Operation<boolean
 export function* bitmapGuardsTables({ layout, upcase }: OpenedExfat): Operation<boolean> {
   const { bitmap, root } = layout;
   for (const content of [bitmap.content, root, upcase.fault ? undefined : upcase.entry]) {
-    if (content && !(yield* unlessDamaged(() => bitmap.isUsed(content.first)))) return false;
+    if (content && !(yield* unlessLost(() => bitmap.isUsed(content.first)))) return false;
   }
   return true;
 }
 
 function* findWriteHazard(opened: OpenedExfat): Operation<string | undefined> {
-  const { boot, upcase } = opened;
-  if (boot.start !== MAIN_REGION || !boot.checksumHolds) return 'the boot region is damaged';
-  if (upcase.fault) return upcase.fault;
-  const { layout } = opened;
+  const { boot, bitmap, upcase, layout } = opened;
+  if (bitmap.fault) return bitmap.fault;
+  if (!boot.mainIsSound) return 'the boot region is damaged';
+  if (upcase.fault && !upcase.isUsual) return upcase.fault;
   // The first new file would overwrite whatever part of these is marked as free.
   let guarded = yield* bitmapGuardsTables(opened);
   for (const content of [layout.bitmap.content, layout.root, upcase.entry]) {
@@ -135,7 +140,9 @@ function* findWriteHazard(opened: OpenedExfat): Operation<string | undefined> {
 export function* mountExfat(cache: BlockCache, options: LayoutOptions = {}): Operation<MountedLayout> {
   const opened = yield* openExfat(cache, options);
   const { layout, boot, bitmap } = opened;
-  if (bitmap.fault) throw corrupt(bitmap.fault);
+  // With the root's first block goes the bitmap's slot. The other files can be read without it.
+  if (bitmap.fault && (bitmap.entry || !boot.checksumHolds)) throw corrupt(bitmap.fault);
+  layout.bitmap.skipsUnreadable = true;
   const hazard = yield* findWriteHazard(opened);
   const { declaredBlocks, fatCount } = boot.geometry;
   const mounted: MountedLayout = { layout, labels: new ExfatLabels(layout), declaredBlocks };

@@ -1,6 +1,9 @@
+import { BLOCK_SIZE } from '../block/device.ts';
 import { readUint } from '../io/bytes.ts';
 import { corrupt } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import type { DirectoryScan } from '../layout/directory-scan.ts';
+import { readPastMark } from '../layout/end-mark.ts';
 import { blankEntry, type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
 import { pathSafe } from '../layout/names.ts';
@@ -33,8 +36,14 @@ import {
   NO_FAT_CHAIN,
   STREAM,
   slotsForName,
+  UNUSED,
   vendorSlots,
 } from './entry-set.ts';
+
+/** What stands in for a block that cannot be read. */
+const SKIPPED = new Uint8Array(BLOCK_SIZE).fill(UNUSED);
+/** Erased flash reads as slots of this type, which no volume uses. */
+const ERASED = 0xff;
 
 /** What reading a set needs to know about its volume. */
 export interface SetSource extends Layout {
@@ -126,7 +135,12 @@ function continuesWith(set: Uint8Array, count: number, type: number): boolean {
  * The next set that starts at or after `from`. Secondary slots that belong to no set, and a File slot without
  * a Stream and a name, are what a power cut leaves of a set that was being made or removed: they count as free.
  */
-export function* readSet(layout: SetSource, directory: Entry, from: number): Operation<Entry | undefined> {
+export function* readSet(
+  layout: SetSource,
+  directory: Entry,
+  from: number,
+  scan?: DirectoryScan,
+): Operation<Entry | undefined> {
   if (directory.damage) throw corrupt(directory.damage);
   // One operation runs on a volume at a time, so the slots can be gathered in the layout's own buffer.
   const set = layout.setBuffer;
@@ -141,16 +155,28 @@ export function* readSet(layout: SetSource, directory: Entry, from: number): Ope
       if (count > 0 && !continuesWith(set, count, count === 1 ? STREAM : NAME)) break;
       if (!at) yield;
       block = yield* layout.slotBlock(directory, slot);
-      if (!block) break;
-      bytes = yield* layout.cache.read(block, layout.run);
+      if (!block) {
+        const isShort =
+          directory.directory && slot < directory.clusters * layout.clusterBlocks * SLOTS_PER_BLOCK;
+        if (scan && isShort) scan.damage ??= corrupt("a directory's chain is too short");
+        break;
+      }
+      try {
+        bytes = yield* layout.cache.read(block, layout.run);
+      } catch (error) {
+        if (!scan?.skips(error)) throw error;
+        bytes = SKIPPED;
+      }
     }
-    const type = bytes[at];
+    const type: number = bytes[at];
     if (count > 0 && !continuesWith(set, count, type)) {
       if (set[0] !== FILE || count * SLOT_SIZE > HEAD_BYTES) break;
       count = 0;
     }
     if (count === 0) {
-      if (type === END_OF_DIRECTORY) return undefined;
+      if (type === END_OF_DIRECTORY)
+        return scan && (yield* readPastMark(layout, directory, slot, bytes, scan));
+      if (scan && type === ERASED) scan.damage ??= corrupt('part of the directory has been overwritten');
       if (type < IN_USE || isSecondary(type)) continue;
       start = slot;
       id = block * SLOTS_PER_BLOCK + at / SLOT_SIZE;

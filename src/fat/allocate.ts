@@ -6,6 +6,11 @@ import { type Layout, UNKNOWN, volumeFull } from '../layout/layout.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
 
 const LINKS_PER_PAUSE = 256;
+/** FSInfo's count is tested against this many samples of the FAT, of this many clusters each. */
+const SAMPLES = 16;
+const SAMPLE_CLUSTERS = 128;
+/** A FAT of up to 128 KiB takes little longer to read than to sample. */
+const QUICK_TO_COUNT = 32768;
 
 /** Goes backwards, so that the first block is the one that a small cache still holds. */
 export function* clearCluster(layout: Layout, cluster: number): Operation {
@@ -22,6 +27,7 @@ export class FatAllocator {
   readonly #layout: Layout;
   /** The layout's free count comes from reading the table, not from FSInfo. */
   #counted = false;
+  #sampled = false;
 
   constructor(layout: Layout) {
     this.#layout = layout;
@@ -29,13 +35,14 @@ export class FatAllocator {
 
   *grow(entry: Entry, clusters: number): Operation {
     const layout = this.#layout;
-    if (layout.freeCount !== UNKNOWN && clusters - entry.clusters > layout.freeCount) {
-      if (!this.#counted) layout.freeCount = UNKNOWN;
-      if (clusters - entry.clusters > (yield* this.countFree())) throw volumeFull();
-    }
+    const wanted = clusters - entry.clusters;
+    if (layout.freeCount !== UNKNOWN && wanted > layout.freeCount && wanted > (yield* this.countFree(true)))
+      throw volumeFull();
     let last = entry.clusters && (yield* layout.chains.seek(entry, entry.clusters - 1, 1));
     // A chain cut short by another driver's power loss can end in a free cluster.
-    if (entry.clusters && !(last && (yield* layout.table.link(last)))) throw corrupt('a chain is too short');
+    if (entry.clusters && !(last && (yield* layout.table.follow(last))))
+      throw corrupt('a chain is too short');
+    if (last) layout.cache.disk.checkWritable(layout.table.blockOf(last));
     while (entry.clusters < clusters) {
       if (entry.clusters % LINKS_PER_PAUSE === 0) yield;
       const cluster = yield* this.#findFree(last);
@@ -49,6 +56,7 @@ export class FatAllocator {
   *growDirectory(directory: Entry): Operation {
     const { cache, chains, table } = this.#layout;
     const last = yield* chains.last(directory);
+    cache.disk.checkWritable(table.blockOf(last));
     // A FAT12 link that straddles two blocks can be torn, and a directory has no size to say where it ends.
     // With these bits set, a torn link still reads as the end of the chain.
     const straddles = table.bits === 12 && Math.floor(last * 1.5) % BLOCK_SIZE === BLOCK_SIZE - 1;
@@ -64,7 +72,7 @@ export class FatAllocator {
     const { table } = layout;
     let count = entry.clusters - clusters;
     const last = clusters && (yield* layout.chains.seek(entry, clusters - 1, 1));
-    let cluster = clusters ? last && (yield* table.link(last)) : entry.first;
+    let cluster = clusters ? last && (yield* table.follow(last)) : entry.first;
     layout.chains.forget(entry);
     entry.clusters = clusters;
     if (!clusters) entry.first = 0;
@@ -75,7 +83,7 @@ export class FatAllocator {
     }
     for (; count > 0 && table.contains(cluster); count--) {
       if (count % LINKS_PER_PAUSE === 0) yield;
-      const next = yield* table.link(cluster);
+      const next = yield* table.follow(cluster);
       // Stop at a cluster that is free already, is marked bad, or ends the part that stays.
       if (!next || next === table.badMark || cluster === last) break;
       yield* table.setLink(cluster, 0);
@@ -85,18 +93,50 @@ export class FatAllocator {
     layout.unfinished--;
   }
 
-  *countFree(): Operation<number> {
+  *markBad(cluster: number): Operation {
+    const { table } = this.#layout;
+    const wasFree = !(yield* table.link(cluster));
+    yield* table.setLink(cluster, table.badMark);
+    if (wasFree) this.#adjustFree(-1);
+  }
+
+  /** Unless `exact`, FSInfo's count is believed if it is not low and fits a sample of the FAT. */
+  *countFree(exact: boolean): Operation<number> {
+    if (!this.#counted && (exact || !(yield* this.#isCountPlausible()))) this.#layout.freeCount = UNKNOWN;
+    return yield* this.freeCount();
+  }
+
+  /** The count as it stands. The FAT is read only if there is none. */
+  *freeCount(): Operation<number> {
     const layout = this.#layout;
     const { table } = layout;
     if (layout.freeCount === UNKNOWN || layout.freeCount > table.clusterCount) {
-      let free = 0;
-      yield* table.scan(FIRST_CLUSTER, table.limit, (link) => {
-        if (!link) free++;
-        return false;
-      });
-      this.#setCounted(free);
+      this.#setCounted(yield* this.#countBetween(FIRST_CLUSTER, table.limit));
     }
     return layout.freeCount;
+  }
+
+  *#isCountPlausible(): Operation<boolean> {
+    const { freeCount, table } = this.#layout;
+    const share = freeCount / table.clusterCount;
+    if (table.clusterCount <= QUICK_TO_COUNT || share < 1 / SAMPLES) return false;
+    if (this.#sampled) return true;
+    let free = 0;
+    for (let sample = 0.5; sample < SAMPLES; sample++) {
+      const from = Math.floor((sample / SAMPLES) * (table.clusterCount / SAMPLE_CLUSTERS)) * SAMPLE_CLUSTERS;
+      free += yield* this.#countBetween(from, from + SAMPLE_CLUSTERS);
+    }
+    this.#sampled = Math.abs(free / (SAMPLES * SAMPLE_CLUSTERS) - share) <= 1 / SAMPLES;
+    return this.#sampled;
+  }
+
+  *#countBetween(from: number, to: number): Operation<number> {
+    let free = 0;
+    yield* this.#layout.table.scan(from, to, (link) => {
+      if (!link) free++;
+      return false;
+    });
+    return free;
   }
 
   #setCounted(free: number): void {
@@ -112,10 +152,15 @@ export class FatAllocator {
 
   /** A free cluster with all of `requiredBits` set: right after `previous`, or else where the last search ended. */
   *#findFree(previous: number, requiredBits = 0): Operation<number> {
-    const { table, freeCount } = this.#layout;
+    const { table, freeCount, avoided, cache } = this.#layout;
     if (this.#counted && !freeCount) throw volumeFull();
+    // The second FAT may be out of date, so it is no guide to what is free.
+    const { bypassed } = cache.disk.mirror;
     const fits = (link: number, cluster: number): boolean =>
-      !link && (cluster & requiredBits) === requiredBits;
+      !link &&
+      (cluster & requiredBits) === requiredBits &&
+      !avoided.has(cluster) &&
+      !bypassed.has(table.blockOf(cluster));
     const next = previous + 1;
     if (table.contains(next) && fits(yield* table.link(next), next)) return next;
     const from = Math.max(FIRST_CLUSTER, this.lastAllocated + 1);
@@ -123,8 +168,8 @@ export class FatAllocator {
     if (later < table.limit) return later;
     const earlier = yield* table.scan(FIRST_CLUSTER, from, fits);
     if (earlier < from) return earlier;
-    if (!requiredBits) this.#setCounted(0);
-    throw volumeFull();
+    if (!requiredBits && !avoided.size && !bypassed.size) this.#setCounted(0);
+    throw volumeFull(avoided.size + bypassed.size > 0);
   }
 
   /** Makes a free cluster the end of the chain that ends at `previous`, or a chain of its own. */

@@ -1,6 +1,6 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import { readUint } from '../io/bytes.ts';
-import { corrupt, sdError } from '../io/errors.ts';
+import { endsEarly, sdError } from '../io/errors.ts';
 import { SLOTS_PER_BLOCK } from '../layout/entry.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
 
@@ -53,7 +53,7 @@ export function parseGeometry(boot: Uint8Array, blockCount: number): Geometry {
   const sized =
     readUint(boot, 11, 2) === BLOCK_SIZE && clusterBlocks && !(clusterBlocks & (clusterBlocks - 1));
   if (sized && declaredBlocks >= dataStart + clusterBlocks && blockCount < dataStart + clusterBlocks) {
-    throw corrupt('the partition or image ends before the first cluster');
+    throw endsEarly('the first cluster');
   }
   if (!(sized && reserved && activeFat < fats && (fat32 || rootBlocks) && clusterCount > 0)) {
     throw sdError(

@@ -6,7 +6,7 @@ import { fromCodePage } from '../io/text.ts';
 import { type Entry, VOLUME_LABEL } from '../layout/entry.ts';
 import { type LabelStore, MODIFIED } from '../layout/layout.ts';
 import type { FatLayout } from './layout.ts';
-import { DELETED, SHORT_NAME_LENGTH } from './slots.ts';
+import { DELETED, RESERVED_ATTRIBUTES, SHORT_NAME_LENGTH } from './slots.ts';
 
 const NO_LABEL = 'NO NAME';
 const AT_RESERVED_BLOCKS = 14;
@@ -52,6 +52,11 @@ export function bootLabel({ flagsOffset, codePage }: FatLayout, boot: Uint8Array
 export function backupBootBlock(layout: FatLayout, boot: Uint8Array): number {
   const block = layout.type === 'fat32' ? readUint(boot, AT_BACKUP_BOOT, 2) : 0;
   return block < readUint(boot, AT_RESERVED_BLOCKS, 2) && block !== layout.infoBlock ? block : 0;
+}
+
+/** Erased flash has the label's attribute too, among all the others. */
+function isLabel({ attributes }: Entry): boolean {
+  return (attributes & VOLUME_LABEL) > 0 && !(attributes & RESERVED_ATTRIBUTES);
 }
 
 /** The label is an entry in the root. The boot sector has a copy, which Windows leaves stale. */
@@ -105,6 +110,6 @@ export class FatLabels implements LabelStore {
   }
 
   *#find(): Operation<Entry | undefined> {
-    return yield* this.#layout.findEntry(this.#layout.root, (entry) => entry.attributes & VOLUME_LABEL);
+    return yield* this.#layout.findEntry(this.#layout.root, isLabel);
   }
 }

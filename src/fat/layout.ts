@@ -1,9 +1,22 @@
 import type { BlockCache } from '../block/cache.ts';
 import { readUint, writeUint } from '../io/bytes.ts';
+import { unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { ready } from '../io/ready.ts';
+import type { DirectoryScan } from '../layout/directory-scan.ts';
 import { dosHundredths, fromDosTime, toDosTime } from '../layout/dos-time.ts';
-import { blankEntry, DIRECTORY, type Entry, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
+import {
+  blankEntry,
+  blockOfEntry,
+  DIRECTORY,
+  END_OF_DIRECTORY,
+  type Entry,
+  isDirectory,
+  offsetOf,
+  type Run,
+  SLOT_SIZE,
+  SLOTS_PER_BLOCK,
+} from '../layout/entry.ts';
 import {
   ACCESSED,
   CREATED,
@@ -17,19 +30,22 @@ import { AllocationTable } from '../layout/table.ts';
 import { clearCluster, FatAllocator } from './allocate.ts';
 import type { Geometry } from './geometry.ts';
 import { readFatEntry } from './read-directory.ts';
+import { isPlausibleShortName } from './short-name.ts';
 import {
   AT_ACCESSED,
   AT_CASE,
   AT_CREATED,
   AT_CREATED_HUNDREDTHS,
   AT_MODIFIED,
+  DELETED,
   DOT,
   MAX_DIRECTORY_SLOTS,
+  RESERVED_ATTRIBUTES,
   SHORT_NAME_LENGTH,
 } from './slots.ts';
 import {
-  editSlot,
   encodeCluster,
+  encodeFatEntry,
   encodeRecord,
   insertFatEntry,
   removeFatEntry,
@@ -45,6 +61,8 @@ export class FatLayout extends Layout {
   readonly root: Entry;
   readonly maxFileSize = 0xffffffff;
   readonly sparse = false;
+  readonly unusedMark = DELETED;
+  readonly headSlots = 1;
   readonly allocator = new FatAllocator(this);
   readonly rootBlocks: number;
   readonly flagsOffset: number;
@@ -60,6 +78,11 @@ export class FatLayout extends Layout {
       geometry.clusterBlocks,
       options,
     );
+    const declaredClusters = Math.floor(
+      (geometry.declaredBlocks - geometry.dataStart) / geometry.clusterBlocks,
+    );
+    if (geometry.declaredBlocks > cache.disk.blockCount)
+      this.table.missingClusters = declaredClusters - geometry.clusterCount;
     this.type = `fat${geometry.bits}` as VolumeType;
     this.rootBlocks = geometry.rootBlocks;
     this.flagsOffset = geometry.flagsOffset;
@@ -96,13 +119,48 @@ export class FatLayout extends Layout {
     if (field === CREATED) entry.record[AT_CREATED_HUNDREDTHS] = dosHundredths(ms);
   }
 
-  readEntry(directory: Entry, slot: number): Operation<Entry | undefined> {
-    return readFatEntry(this, directory, slot);
+  readEntry(directory: Entry, slot: number, scan?: DirectoryScan): Operation<Entry | undefined> {
+    return readFatEntry(this, directory, slot, scan);
+  }
+
+  idSlot(entry: Entry): number {
+    return entry.end - 1;
+  }
+
+  isFreeMark(mark: number): boolean {
+    return mark === DELETED || mark === END_OF_DIRECTORY;
+  }
+
+  override isPlausible({ record, attributes, size }: Entry): boolean {
+    const { clusterCount, missingClusters } = this.table;
+    if (attributes & RESERVED_ATTRIBUTES || this.clustersFor(size) > clusterCount + missingClusters)
+      return false;
+    return isPlausibleShortName(record);
+  }
+
+  /** A file's chain must end where its size does, and a directory must start with its own "." entry. */
+  *ownsClusters(entry: Entry): Operation<boolean> {
+    const { table } = this;
+    if (!entry.clusters || !table.contains(entry.first) || !(yield* table.follow(entry.first))) return false;
+    if (isDirectory(entry)) {
+      const dot = yield* this.readEntry(entry, 0);
+      return dot?.record[0] === DOT && dot.first === entry.first;
+    }
+    const last = yield* unlessDamaged(() => this.chains.seek(entry, entry.clusters - 1, 1));
+    return !!last && (yield* table.follow(last)) > table.badMark;
+  }
+
+  encodeEntry<T extends Entry>(
+    directory: Entry,
+    name: string,
+    entry: T,
+  ): Operation<{ entry: T; slots: Uint8Array }> {
+    return encodeFatEntry(this, directory, name, entry);
   }
 
   *findRoom(directory: Entry, name: string): Operation<number> {
     const count = slotsFor(name);
-    const slot = yield* this.search.findGap(directory, count);
+    const slot = yield* this.findGap(directory, count);
     const fixedSlots = directory === this.root ? this.rootBlocks * SLOTS_PER_BLOCK : 0;
     if (slot + count > (fixedSlots || MAX_DIRECTORY_SLOTS)) throw directoryFull();
     return slot;
@@ -121,9 +179,7 @@ export class FatLayout extends Layout {
   }
 
   *update(entry: Entry): Operation {
-    // An entry's id is the place of its short slot on the volume.
-    const bytes = yield* this.cache.edit(Math.floor(entry.id / SLOTS_PER_BLOCK));
-    bytes.set(encodeRecord(this, entry), (entry.id % SLOTS_PER_BLOCK) * SLOT_SIZE);
+    (yield* this.cache.edit(blockOfEntry(entry))).set(encodeRecord(this, entry), offsetOf(entry.id));
   }
 
   remove(entry: Entry): Operation {
@@ -132,6 +188,10 @@ export class FatLayout extends Layout {
 
   grow(entry: Entry, clusters: number): Operation {
     return this.allocator.grow(entry, clusters);
+  }
+
+  markBad(cluster: number): Operation {
+    return this.allocator.markBad(cluster);
   }
 
   growDirectory(directory: Entry): Operation {
@@ -156,22 +216,44 @@ export class FatLayout extends Layout {
     entry.clusters = this.root.clusters;
   }
 
-  *linkParent(entry: Entry): Operation {
-    const parent = entry.directory as Entry;
-    if (!this.table.contains(entry.first)) return;
-    const record = yield* editSlot(this, entry, 1);
-    // In a damaged directory, this slot may be a file's.
-    if (record[0] === DOT && record[1] === DOT)
-      encodeCluster(this, record, parent === this.root ? 0 : parent.first);
+  *parentLinkBlock(entry: Entry): Operation<number> {
+    const link = yield* this.#findParentLink(entry);
+    return link ? blockOfEntry(link) : 0;
   }
 
-  countFree(): Operation<number> {
-    return this.allocator.countFree();
+  *linkParent(entry: Entry): Operation {
+    const parent = entry.directory as Entry;
+    const link = yield* this.#findParentLink(entry);
+    if (!link) return;
+    const bytes = yield* this.cache.edit(blockOfEntry(link));
+    encodeCluster(this, bytes.subarray(offsetOf(link.id)), parent === this.root ? 0 : parent.first);
+  }
+
+  /** ".." belongs in the second slot, but some drivers give the dot entries long names, or put files first. */
+  #findParentLink(directory: Entry): Operation<Entry | undefined> {
+    const isLink = ({ record }: Entry): boolean =>
+      record[0] === DOT && record[1] === DOT && record[2] === 0x20;
+    return unlessDamaged(() => this.findEntry(directory, isLink));
+  }
+
+  *findFree({ first, count }: Run): Operation<number | undefined> {
+    const free = yield* this.table.scan(first, first + count, (link) => !link);
+    return free < first + count && !(yield* this.table.follow(free)) ? free : undefined;
+  }
+
+  /** Only a repair can say what the links were, so these clusters are merely left alone. */
+  *protect({ first, count }: Run): Operation {
+    for (let cluster = first; cluster < first + count; cluster++) this.avoided.add(cluster);
+    yield;
+  }
+
+  countFree(exact = false): Operation<number> {
+    return this.allocator.countFree(exact);
   }
 
   *saveSummary(): Operation {
-    if (!this.infoBlock || !this.allocator.changed) return;
-    const free = this.unclean ? this.freeCount : yield* this.countFree();
+    if (!this.infoBlock || !this.allocator.changed || this.cache.disk.unwritable.has(this.infoBlock)) return;
+    const free = this.unclean ? this.freeCount : yield* this.allocator.freeCount();
     const info = yield* this.cache.edit(this.infoBlock);
     writeUint(info, AT_FREE_COUNT, 4, free >>> 0);
     writeUint(info, AT_LAST_ALLOCATED, 4, this.allocator.lastAllocated || 0xffffffff);
@@ -179,7 +261,7 @@ export class FatLayout extends Layout {
   }
 
   *markInUse(inUse: boolean): Operation {
-    if (!this.flagsOffset) return;
+    if (!this.flagsOffset || this.cache.disk.unwritable.has(0)) return;
     const boot = yield* this.cache.edit(0);
     boot[this.flagsOffset] = (boot[this.flagsOffset] & 0xfe) | (inUse ? 1 : 0);
   }

@@ -1,5 +1,9 @@
+import { BLOCK_SIZE } from '../block/device.ts';
 import { readUint } from '../io/bytes.ts';
+import { corrupt } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import type { DirectoryScan } from '../layout/directory-scan.ts';
+import { readPastMark } from '../layout/end-mark.ts';
 import {
   blankEntry,
   type Entry,
@@ -24,10 +28,14 @@ import {
   LONG_NAME,
   MAX_DIRECTORY_SLOTS,
   MAX_LONG_SLOTS,
+  RESERVED_ATTRIBUTES,
   shortNameChecksum,
   UNITS_PER_SLOT,
   unitOffset,
 } from './slots.ts';
+
+/** What stands in for a block that cannot be read. */
+const SKIPPED = new Uint8Array(BLOCK_SIZE).fill(DELETED);
 
 /** The entry that a short slot describes, under its short name. */
 export function decodeRecord(layout: Layout, record: Uint8Array): Entry {
@@ -41,7 +49,12 @@ export function decodeRecord(layout: Layout, record: Uint8Array): Entry {
   return entry;
 }
 
-export function* readFatEntry(layout: Layout, directory: Entry, from: number): Operation<Entry | undefined> {
+export function* readFatEntry(
+  layout: Layout,
+  directory: Entry,
+  from: number,
+  scan?: DirectoryScan,
+): Operation<Entry | undefined> {
   let block = 0;
   let bytes!: Uint8Array;
   // The long name so far: its units, its first slot, its checksum and the ordinal of its latest part.
@@ -55,10 +68,15 @@ export function* readFatEntry(layout: Layout, directory: Entry, from: number): O
       if (!at) yield;
       block = yield* layout.slotBlock(directory, slot);
       if (!block) return undefined;
-      bytes = yield* layout.cache.read(block, layout.run);
+      try {
+        bytes = yield* layout.cache.read(block, layout.run);
+      } catch (error) {
+        if (!scan?.skips(error)) throw error;
+        bytes = SKIPPED;
+      }
     }
     const mark = bytes[at];
-    if (mark === END_OF_DIRECTORY) return undefined;
+    if (mark === END_OF_DIRECTORY) return scan && (yield* readPastMark(layout, directory, slot, bytes, scan));
     if (mark === DELETED) {
       ordinal = 0;
     } else if ((bytes[at + AT_ATTRIBUTES] & 0x3f) === LONG_NAME) {
@@ -78,6 +96,8 @@ export function* readFatEntry(layout: Layout, directory: Entry, from: number): O
       }
     } else {
       const entry = decodeRecord(layout, new Uint8Array(bytes.subarray(at, at + SLOT_SIZE)));
+      if (scan && entry.internal && entry.attributes & RESERVED_ATTRIBUTES)
+        scan.damage ??= corrupt('part of the directory has been overwritten');
       entry.directory = directory;
       entry.slot = slot;
       entry.end = slot + 1;

@@ -28,6 +28,12 @@ export function decodeShortName(record: Uint8Array, codePage: number): string {
   return extension ? `${base}.${extension}` : base;
 }
 
+/** Whether a short name is free of what no driver stores. After a high byte, a double-byte code page allows more. */
+export function isPlausibleShortName(record: Uint8Array): boolean {
+  const name = String.fromCharCode(...record.subarray(record[0] === 0x05 ? 1 : 0, SHORT_NAME_LENGTH));
+  return !/[^ -\xff]|["*/:<>?\\|]/.test(name.replace(/[\x81-\xfe][\\|]/g, ''));
+}
+
 /** As much of `text` as a short name can take. Only ASCII is written, since every code page agrees on it. */
 function shorten(text: string, length: number): string {
   let short = '';

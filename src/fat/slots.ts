@@ -1,6 +1,7 @@
 // The bytes of a directory's 32-byte slots.
 
-export const END_OF_DIRECTORY = 0x00;
+export { END_OF_DIRECTORY } from '../layout/entry.ts';
+
 export const DELETED = 0xe5;
 export const DOT = 0x2e;
 export const SHORT_NAME_LENGTH = 11;
@@ -18,6 +19,8 @@ export const AT_SIZE = 28;
 export const LOWER_CASE_BASE = 0x08;
 export const LOWER_CASE_EXTENSION = 0x10;
 
+/** No driver sets these. */
+export const RESERVED_ATTRIBUTES = 0xc0;
 /** The attributes that mark a slot as part of a long name. */
 export const LONG_NAME = 0x0f;
 /** Set in the ordinal of a long name's last part, which is stored first. */

@@ -1,6 +1,14 @@
 import { writeUint } from '../io/bytes.ts';
 import type { Operation } from '../io/operation.ts';
-import { type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
+import { moveEndMark } from '../layout/end-mark.ts';
+import {
+  blockStart,
+  type Entry,
+  isDirectory,
+  offsetOf,
+  SLOT_SIZE,
+  SLOTS_PER_BLOCK,
+} from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
 import { checkName } from '../layout/names.ts';
 import { aliasFor, encodeShortName, fitsShortName, toShortName } from './short-name.ts';
@@ -11,7 +19,6 @@ import {
   AT_CLUSTER_LOW,
   AT_SIZE,
   DELETED,
-  END_OF_DIRECTORY,
   LAST_PART,
   LONG_NAME,
   shortNameChecksum,
@@ -27,10 +34,7 @@ export function slotsFor(name: string): number {
 
 /** One slot's bytes, to change before the next use of the cache. */
 export function* editSlot(layout: Layout, directory: Entry, slot: number): Operation<Uint8Array> {
-  const block = yield* layout.slotBlock(directory, slot);
-  const bytes = yield* layout.cache.edit(block);
-  const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
-  return bytes.subarray(at, at + SLOT_SIZE);
+  return (yield* layout.editSlots(directory, slot)).subarray(offsetOf(slot), offsetOf(slot) + SLOT_SIZE);
 }
 
 export function encodeCluster(layout: Layout, record: Uint8Array, cluster: number): void {
@@ -49,7 +53,6 @@ export function encodeRecord(layout: Layout, entry: Entry): Uint8Array {
 }
 
 function encodeLongPart(slot: Uint8Array, name: string, ordinal: number, checksum: number): void {
-  slot.fill(0);
   slot[0] = ordinal * UNITS_PER_SLOT >= name.length ? ordinal | LAST_PART : ordinal;
   slot[AT_ATTRIBUTES] = LONG_NAME;
   slot[AT_CHECKSUM] = checksum;
@@ -64,22 +67,32 @@ function encodeLongPart(slot: Uint8Array, name: string, ordinal: number, checksu
   }
 }
 
-/** Some devices leave junk after a directory's end mark. Overwriting the mark must not bring it to life. */
-function* moveEndMark(layout: Layout, directory: Entry, from: number, end: number): Operation {
-  let ended = false;
-  let cleared = false;
-  for (let slot = from; slot <= end; slot++) {
-    const block = yield* layout.slotBlock(directory, slot);
-    if (!block) break;
-    const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
-    if ((yield* layout.cache.read(block))[at] === END_OF_DIRECTORY) {
-      ended = true;
-    } else if (ended) {
-      (yield* layout.cache.edit(block))[at] = END_OF_DIRECTORY;
-      cleared = true;
-    }
+function* freeAlias(layout: Layout, directory: Entry, name: string): Operation<string> {
+  // An 8.3 name in mixed case is its own alias.
+  if (toShortName(name) === name) return name;
+  for (let attempt = 1; ; attempt++) {
+    const alias = aliasFor(name, attempt);
+    if (!(yield* layout.search.find(directory, alias))) return alias;
   }
-  if (cleared) yield* layout.cache.flush();
+}
+
+export function* encodeFatEntry<T extends Entry>(
+  layout: Layout,
+  directory: Entry,
+  name: string,
+  source: T,
+): Operation<{ entry: T; slots: Uint8Array }> {
+  const longSlots = slotsFor(name) - 1;
+  const alias = longSlots ? (yield* freeAlias(layout, directory, name)).toUpperCase() : undefined;
+  const entry: T = { ...source, record: new Uint8Array(source.record), name, alias };
+  encodeShortName(entry.record, alias ?? name);
+  const checksum = shortNameChecksum(entry.record);
+  const slots = new Uint8Array((longSlots + 1) * SLOT_SIZE);
+  for (let index = 0; index < longSlots; index++) {
+    encodeLongPart(slots.subarray(index * SLOT_SIZE), name, longSlots - index, checksum);
+  }
+  slots.set(encodeRecord(layout, entry), longSlots * SLOT_SIZE);
+  return { entry, slots };
 }
 
 export function* insertFatEntry<T extends Entry>(
@@ -89,31 +102,18 @@ export function* insertFatEntry<T extends Entry>(
   source: T,
 ): Operation<T> {
   const first = yield* layout.findRoom(directory, name);
-  const end = first + slotsFor(name);
-  const last = end - 1;
-  const record = new Uint8Array(source.record);
-  const entry: T = { ...source, record, name, alias: undefined, directory, slot: first, end };
-  if (last > entry.slot) {
-    let alias = toShortName(name);
-    for (let attempt = 1; attempt > 1 || alias !== name; attempt++) {
-      alias = aliasFor(name, attempt);
-      if (!(yield* layout.search.find(directory, alias))) break;
-    }
-    entry.alias = alias.toUpperCase();
-  }
-  encodeShortName(entry.record, entry.alias || name);
-  while (!(yield* layout.slotBlock(directory, last))) yield* layout.growDirectory(directory);
-  yield* moveEndMark(layout, directory, first, end);
-  entry.id = (yield* layout.slotBlock(directory, last)) * SLOTS_PER_BLOCK + (last % SLOTS_PER_BLOCK);
-
-  const checksum = shortNameChecksum(entry.record);
+  const { entry, slots } = yield* encodeFatEntry(layout, directory, name, source);
+  yield* layout.place(entry, directory, first, slots.length / SLOT_SIZE);
+  yield* moveEndMark(layout, directory, first, entry.end);
   layout.unfinished++;
-  for (let slot = entry.slot; slot < last; slot++) {
-    encodeLongPart(yield* editSlot(layout, directory, slot), name, last - slot, checksum);
+  for (let slot = first; slot < entry.end; ) {
     // The short slot makes the file appear, so its whole long name is stored first.
-    if (slot % SLOTS_PER_BLOCK === SLOTS_PER_BLOCK - 1) yield* layout.cache.flush();
+    if (slot > first) yield* layout.cache.flush();
+    const end = Math.min(entry.end, blockStart(slot) + SLOTS_PER_BLOCK);
+    const part = slots.subarray((slot - first) * SLOT_SIZE, (end - first) * SLOT_SIZE);
+    (yield* layout.editSlots(directory, slot)).set(part, offsetOf(slot));
+    slot = end;
   }
-  (yield* editSlot(layout, directory, last)).set(encodeRecord(layout, entry));
   layout.unfinished--;
   layout.search.added(entry);
   return entry;

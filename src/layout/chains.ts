@@ -1,7 +1,7 @@
-import { corrupt } from '../io/errors.ts';
+import { corrupt, unlessDamaged } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { ready } from '../io/ready.ts';
-import type { Entry } from './entry.ts';
+import type { Entry, Run } from './entry.ts';
 import type { AllocationTable } from './table.ts';
 
 const BYTES_PER_EXTENT = 16;
@@ -40,9 +40,13 @@ export class Chains {
   /** Returns the cluster at `index`, or 0 if the chain has ended. Looks `wanted` clusters ahead for `span`. */
   seek(entry: Entry, index: number, wanted: number): Operation<number> {
     const { first } = entry;
-    if (!this.#table.contains(first)) throw corrupt(`a chain starts at cluster ${first}`);
+    if (!this.#table.contains(first)) throw this.#table.outside(first, `a chain starts at cluster ${first}`);
     if (entry.contiguous) {
-      if (!this.#table.contains(first + index)) throw corrupt(`a file runs on to cluster ${first + index}`);
+      if (!this.#table.contains(first + index))
+        throw this.#table.outside(
+          Math.min(first + index, this.#table.limit),
+          `a file runs on to cluster ${first + index}`,
+        );
       this.span = Math.min(wanted, this.#table.limit - first - index);
       return ready(first + index);
     }
@@ -64,6 +68,20 @@ export class Chains {
     return last;
   }
 
+  /** An entry's clusters, as far as its chain can be followed. */
+  *runs(entry: Entry): Operation<Run[]> {
+    const runs: Run[] = [];
+    for (let index = 0; index < entry.clusters; ) {
+      const left = entry.clusters - index;
+      const first = yield* unlessDamaged(() => this.seek(entry, index, left));
+      if (!first) break;
+      const count = Math.min(left, this.span);
+      runs.push({ first, count });
+      index += count;
+    }
+    return runs;
+  }
+
   forgetAll(): void {
     this.#maps.clear();
     this.#extents = 0;
@@ -83,9 +101,9 @@ export class Chains {
     let [at, cluster] =
       cursorIndex > 0 && cursorIndex <= index ? [cursorIndex, cursorCluster] : [0, entry.first];
     for (; at < index; at++) {
-      cluster = yield* table.link(cluster);
+      cluster = yield* table.follow(cluster);
       if (cluster > table.badMark) return 0;
-      if (!table.contains(cluster)) throw corrupt(`a chain leads to cluster ${cluster}`);
+      if (!table.contains(cluster)) throw table.outside(cluster, `a chain leads to cluster ${cluster}`);
     }
     entry.cursorIndex = index;
     entry.cursorCluster = cluster;
@@ -139,9 +157,9 @@ export class Chains {
       map.length += runEnd - map.last;
       map.last = runEnd;
       if (map.length > index) break;
-      const next = yield* table.link(map.last);
+      const next = yield* table.follow(map.last);
       if (next > table.badMark) break;
-      if (!table.contains(next)) throw corrupt(`cluster ${map.last} links to ${next}`);
+      if (!table.contains(next)) throw table.outside(next, `cluster ${map.last} links to ${next}`);
       if (map.indexes.length % LINKS_PER_PAUSE === 0) yield;
       const fits = this.#makeRoom(map, 0) && this.#extents < this.#maxExtents;
       // A chain can only loop by going back, and one that leaves the map may do so unseen.
@@ -172,7 +190,7 @@ export class Chains {
     let cluster = first;
     for (let step = 0; step < steps && cluster !== stop; step++) {
       if (step % LINKS_PER_PAUSE === 0) yield;
-      cluster = yield* this.#table.link(cluster);
+      cluster = yield* this.#table.follow(cluster);
       if (!this.#table.contains(cluster)) return 0;
     }
     return cluster;

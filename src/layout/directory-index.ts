@@ -12,6 +12,8 @@ function hashKey(key: string): number {
 export class DirectoryIndex {
   /** How much of the directory it was read from, for its owner to keep. */
   reach = 0;
+  /** Why some of the directory is not in it, if some is not. */
+  unread: unknown;
   readonly #slotsByHash = new IntTable();
   #taken = new Uint8Array(16);
   /** For each length of gap, a slot before which there is none. */

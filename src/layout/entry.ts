@@ -7,6 +7,14 @@ export const ARCHIVE = 0x20;
 
 export const SLOT_SIZE = 32;
 export const SLOTS_PER_BLOCK = 16;
+/** In both formats, the first byte of the slot after a directory's last. */
+export const END_OF_DIRECTORY = 0x00;
+
+/** Consecutive clusters. */
+export interface Run {
+  first: number;
+  count: number;
+}
 
 /** A file or directory: its record in its directory, and the clusters that hold its content. */
 export interface Entry {
@@ -42,7 +50,7 @@ export interface Entry {
   /** It takes the slots from `slot` up to `end` there. */
   slot: number;
   end: number;
-  /** Unique on the volume while the entry stays where it is. */
+  /** The place on the volume, in slots, of the slot that makes it appear. It is unique while the entry stays there. */
   id: number;
 }
 
@@ -53,4 +61,19 @@ export function blankEntry(attributes: number, record: Uint8Array): Entry {
 
 export function isDirectory(entry: Entry): boolean {
   return (entry.attributes & DIRECTORY) > 0;
+}
+
+/** Where a slot starts in its block. */
+export function offsetOf(slot: number): number {
+  return (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
+}
+
+/** The first slot of a slot's block. */
+export function blockStart(slot: number): number {
+  return slot - (slot % SLOTS_PER_BLOCK);
+}
+
+/** The block that makes an entry appear. */
+export function blockOfEntry({ id }: Entry): number {
+  return Math.floor(id / SLOTS_PER_BLOCK);
 }

@@ -1,11 +1,13 @@
 import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
-import { type SdError, sdError } from '../io/errors.ts';
+import { corrupt, type SdError, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { ready } from '../io/ready.ts';
 import { foldCase } from '../io/text.ts';
 import { Chains } from './chains.ts';
-import { type Entry, SLOTS_PER_BLOCK } from './entry.ts';
+import { ClusterSet } from './cluster-set.ts';
+import { DirectoryScan } from './directory-scan.ts';
+import { blockStart, END_OF_DIRECTORY, type Entry, type Run, SLOT_SIZE, SLOTS_PER_BLOCK } from './entry.ts';
 import { trimName } from './names.ts';
 import { DirectorySearch } from './search.ts';
 import { type AllocationTable, FIRST_CLUSTER } from './table.ts';
@@ -19,7 +21,10 @@ export type TimeField = typeof CREATED | typeof MODIFIED | typeof ACCESSED;
 
 export const UNKNOWN = -1;
 
-export function volumeFull(): SdError {
+/** With `avoiding`, some clusters are free but not to be used. */
+export function volumeFull(avoiding = false): SdError {
+  if (avoiding)
+    return sdError('ENOSPC', 'the volume has no free space that is safe to use', 'run check with repair');
   return sdError('ENOSPC', 'the volume is full', 'delete some files');
 }
 
@@ -51,6 +56,12 @@ export abstract class Layout {
   abstract readonly maxFileSize: number;
   /** Whether a file can end in bytes that were never written: see `Entry.unwritten`. */
   abstract readonly sparse: boolean;
+  /** The first byte of a slot that has been freed. */
+  abstract readonly unusedMark: number;
+  /** How many slots `update` writes, from the one at an entry's id. */
+  abstract readonly headSlots: number;
+  /** Clusters that are not to be given out, though they may be marked as free. */
+  readonly avoided = new ClusterSet();
   readonly cache: BlockCache;
   readonly table: AllocationTable;
   readonly dataStart: number;
@@ -87,6 +98,19 @@ export abstract class Layout {
     return this.dataStart + (cluster - FIRST_CLUSTER) * this.clusterBlocks;
   }
 
+  /** The cluster that a block is part of, or 0. */
+  clusterAt(block: number): number {
+    const cluster = FIRST_CLUSTER + Math.floor((block - this.dataStart) / this.clusterBlocks);
+    return this.table.contains(cluster) ? cluster : 0;
+  }
+
+  /** The clusters that cannot be taken or freed without writing to a block. */
+  clustersRecordedIn(block: number): Operation<Run> {
+    const { start, bits } = this.table;
+    const [from, to] = [block, block + 1].map((each) => ((each - start) * BLOCK_SIZE * 8) / bits);
+    return ready({ first: Math.floor(from), count: Math.ceil(to) - Math.floor(from) });
+  }
+
   /** Returns the block at `index` of an entry's content, or 0 past its end. Looks `wanted` ahead for `run`. */
   *locate(entry: Entry, index: number, wanted: number): Operation<number> {
     const within = index % this.clusterBlocks;
@@ -104,10 +128,44 @@ export abstract class Layout {
     return this.locate(directory, Math.floor(slot / SLOTS_PER_BLOCK), 1);
   }
 
+  /** The block that holds a slot, to change before the next use of the cache. */
+  *editSlots(directory: Entry, slot: number): Operation<Uint8Array> {
+    const block = yield* this.slotBlock(directory, slot);
+    if (!block) throw corrupt("a directory's chain is too short");
+    return yield* this.cache.edit(block);
+  }
+
+  /** Gives an entry its place in a directory, which grows if it has to. Stores none of its slots. */
+  *place(entry: Entry, directory: Entry, slot: number, count: number): Operation {
+    while (!(yield* this.slotBlock(directory, slot + count - 1))) yield* this.growDirectory(directory);
+    Object.assign(entry, { directory, slot, end: slot + count });
+    const idSlot = this.idSlot(entry);
+    entry.id = (yield* this.slotBlock(directory, idSlot)) * SLOTS_PER_BLOCK + (idSlot % SLOTS_PER_BLOCK);
+  }
+
+  /** Where `count` slots can go in a directory, leaving out gaps in unwritable blocks. */
+  *findGap(directory: Entry, count: number): Operation<number> {
+    const { disk } = this.cache;
+    let slot = yield* this.search.findGap(directory, count);
+    for (let at = slot; disk.unwritable.size > 0 && at < slot + count; at++) {
+      const block = yield* this.slotBlock(directory, at);
+      if (!block || !disk.unwritable.has(block)) continue;
+      // No entry can come after an end mark that cannot be overwritten.
+      const bytes = yield* this.cache.read(block);
+      if (bytes.some((byte, offset) => offset % SLOT_SIZE === 0 && byte === END_OF_DIRECTORY))
+        disk.checkWritable(block);
+      slot = yield* this.search.findGap(directory, count, blockStart(at) + SLOTS_PER_BLOCK);
+      at = slot - 1;
+    }
+    return slot;
+  }
+
   /** The first entry of a directory, internal ones included, for which `test` is true. */
   *findEntry(directory: Entry, test: (entry: Entry) => unknown): Operation<Entry | undefined> {
-    let entry = yield* this.readEntry(directory, 0);
-    while (entry && !test(entry)) entry = yield* this.readEntry(directory, entry.end);
+    const scan = new DirectoryScan(this, directory);
+    let entry = yield* scan.next();
+    while (entry && !test(entry)) entry = yield* scan.next();
+    if (!entry && scan.unread) throw scan.unread;
     return entry;
   }
 
@@ -127,8 +185,28 @@ export abstract class Layout {
   /** Changes `entry.record` only; `update` stores it. */
   abstract setTime(entry: Entry, field: TimeField, ms: number): void;
 
-  /** The first whole entry that starts at or after `slot`. It yields for each new block. */
-  abstract readEntry(directory: Entry, slot: number): Operation<Entry | undefined>;
+  /** The first whole entry that starts at or after `slot`. With `scan`, it goes on past damage. */
+  abstract readEntry(directory: Entry, slot: number, scan?: DirectoryScan): Operation<Entry | undefined>;
+  /** The slot that makes an entry appear. */
+  abstract idSlot(entry: Entry): number;
+  /** Whether a slot that starts with this byte can be overwritten. */
+  abstract isFreeMark(mark: number): boolean;
+  /** Whether a driver could have written this record. One that is not is most likely noise. */
+  isPlausible(entry: Entry): boolean {
+    return !entry.damage;
+  }
+  /** Whether an entry fits the allocation so well that it cannot be junk. An empty file cannot show that. */
+  abstract ownsClusters(entry: Entry): Operation<boolean>;
+  /** What an entry owns that is no file's content, as nameless entries: exFAT's tables, and vendors' clusters. */
+  otherContent(_entry: Entry): Entry[] {
+    return [];
+  }
+  /** A copy of `entry` under a name that no other file in the directory has, and the slots that would list it. */
+  abstract encodeEntry<T extends Entry>(
+    directory: Entry,
+    name: string,
+    entry: T,
+  ): Operation<{ entry: T; slots: Uint8Array }>;
   /** The slot where `insert` would put this name. Writes nothing; fails for a bad name or a full directory. */
   abstract findRoom(directory: Entry, name: string): Operation<number>;
   /**
@@ -152,16 +230,29 @@ export abstract class Layout {
   linkReservation(_entry: Entry): Operation<boolean> {
     return ready(false);
   }
+  /** Writes a contiguous entry's clusters into the table, so that it can go on as a chain. */
+  useChain(_entry: Entry): Operation {
+    return ready();
+  }
+  /** Takes a cluster that nothing refers to out of use for good. */
+  abstract markBad(cluster: number): Operation;
   /** Adds an empty cluster to a directory, and flushes. */
   abstract growDirectory(directory: Entry): Operation;
   /** Frees all but `clusters`. The stored entry no longer needs the rest. A broken chain is freed as far as it goes. */
   abstract shrink(entry: Entry, clusters: number): Operation;
   /** Gives a new, unlisted directory its first cluster, emptied. */
   abstract initDirectory(entry: Entry, parent: Entry): Operation;
+  /** The block with a directory's own record of its parent, or 0 if it has none. */
+  abstract parentLinkBlock(entry: Entry): Operation<number>;
   /** Makes a directory's own record of its parent, if the format has one, agree with `entry.directory`. */
   abstract linkParent(entry: Entry): Operation;
 
-  abstract countFree(): Operation<number>;
+  /** The first cluster of a run that is marked as free, if any is. */
+  abstract findFree(run: Run): Operation<number | undefined>;
+  /** Keeps a file's clusters from being given out, where they are marked as free. */
+  abstract protect(run: Run): Operation;
+  /** Unless `exact`, a stored count is believed if it is plausible. */
+  abstract countFree(exact?: boolean): Operation<number>;
   /** Stores the format's hints about free space, if they have changed. */
   abstract saveSummary(): Operation;
   /** Sets or clears the mark by which the next mount knows that the volume was not closed. */

@@ -1,14 +1,13 @@
-import { hasCode } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { DirectoryIndex } from './directory-index.ts';
+import { DirectoryScan, type EntryReader } from './directory-scan.ts';
 import type { Entry } from './entry.ts';
 import { trimName } from './names.ts';
 
 const MAX_UNINDEXED = 64;
 
 /** What a search needs of a format. `Layout` describes each of these. */
-interface DirectoryFormat {
-  readEntry(directory: Entry, slot: number): Operation<Entry | undefined>;
+interface DirectoryFormat extends EntryReader {
   nameKey(name: string): string;
   placeInGap(slot: number, count: number): number;
 }
@@ -26,8 +25,8 @@ function reachOf({ clusters, contiguous }: Entry): number {
 }
 
 /**
- * Finds names and free slots. It reads each directory once, into an index. One that is damaged, or too large
- * for `maxBytes`, is read from its start each time.
+ * Finds names and free slots. It reads each directory once, into an index. One that is too large for
+ * `maxBytes` is read from its start each time.
  */
 export class DirectorySearch {
   readonly #format: DirectoryFormat;
@@ -48,35 +47,45 @@ export class DirectorySearch {
     this.#bytes = 0;
   }
 
-  /** Finds a name in any case. */
+  /** Finds a name in any case. Fails if the name may be in a part of the directory that cannot be read. */
   *find(directory: Entry, name: string): Operation<Entry | undefined> {
     const key = this.#format.nameKey(name);
-    const candidates = (this.#use(directory) ?? (yield* this.#build(directory)))?.candidates(key);
+    const known = this.#use(directory);
+    const source = known ?? (yield* this.#build(directory)) ?? new DirectoryScan(this.#format, directory);
+    const candidates = source instanceof DirectoryIndex ? source.candidates(key) : [];
     let similar: Entry | undefined;
-    for (let slot = candidates ? candidates.shift() : 0; slot !== undefined; ) {
-      const entry: Entry | undefined = yield* this.#format.readEntry(directory, slot);
-      slot = candidates ? candidates.shift() : entry?.end;
+    while (source instanceof DirectoryScan || candidates.length > 0) {
+      const entry: Entry | undefined = yield* source instanceof DirectoryScan
+        ? source.next()
+        : this.#format.readEntry(directory, candidates.shift() as number);
+      if (!entry && candidates.length === 0) break;
       if (!entry || !this.#keysOf(entry).includes(key)) continue;
       // A PC may hold apart names that we take for one, such as two spellings of an accent.
       if (entry.name === name) return entry;
       if (!similar || isCloser(entry, similar, name)) similar = entry;
     }
-    return similar;
+    if (similar || !source.unread) return similar;
+    if (!known) throw source.unread;
+    // The fault may have passed.
+    this.#drop(directory.first);
+    return yield* this.find(directory, name);
   }
 
   /**
    * Returns the start of the first `count` slots that no entry takes; they may lie past the directory's end.
    * What a power cut left of an entry counts as free, and so is overwritten before it can be mistaken for more.
    */
-  *findGap(directory: Entry, count: number): Operation<number> {
+  *findGap(directory: Entry, count: number, from = 0): Operation<number> {
     const format = this.#format;
-    const index = this.#use(directory) ?? (yield* this.#build(directory));
-    if (index) return index.findGap(count, (slot) => format.placeInGap(slot, count));
-    for (let slot = 0; ; ) {
-      const entry = yield* format.readEntry(directory, slot);
+    const index = from ? undefined : (this.#use(directory) ?? (yield* this.#build(directory)));
+    if (index && !index.unread) return index.findGap(count, (slot) => format.placeInGap(slot, count));
+    const scan = new DirectoryScan(format, directory);
+    for (let slot = from; ; ) {
+      const entry = yield* scan.next();
+      if (scan.unread) throw scan.unread;
       slot = format.placeInGap(slot, count);
       if (!entry || entry.slot - slot >= count) return slot;
-      slot = entry.end;
+      slot = Math.max(from, entry.end);
     }
   }
 
@@ -128,19 +137,15 @@ export class DirectorySearch {
     if (this.#unindexed.has(directory.first)) return undefined;
     const index = new DirectoryIndex();
     index.reach = reachOf(directory);
-    try {
-      for (let slot = 0; index.byteLength <= this.#maxBytes; ) {
-        const entry = yield* this.#format.readEntry(directory, slot);
-        if (!entry) {
-          this.#indexes.set(directory.first, index);
-          this.#account(index.byteLength);
-          return index;
-        }
-        index.add(this.#keysOf(entry), entry.slot, entry.end);
-        slot = entry.end;
+    for (const scan = new DirectoryScan(this.#format, directory); index.byteLength <= this.#maxBytes; ) {
+      const entry = yield* scan.next();
+      if (!entry) {
+        index.unread = scan.unread;
+        this.#indexes.set(directory.first, index);
+        this.#account(index.byteLength);
+        return index;
       }
-    } catch (error) {
-      if (!hasCode(error, 'EUCLEAN')) throw error;
+      index.add(this.#keysOf(entry), entry.slot, entry.end);
     }
     if (this.#unindexed.size >= MAX_UNINDEXED) this.#unindexed.clear();
     this.#unindexed.add(directory.first);

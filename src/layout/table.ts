@@ -1,6 +1,7 @@
 import type { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
 import { readUint, writeUint } from '../io/bytes.ts';
+import { corrupt, endsEarly, type SdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 
 export const FIRST_CLUSTER = 2;
@@ -18,6 +19,8 @@ export class AllocationTable {
   readonly clusterCount: number;
   /** One past the last cluster. */
   readonly limit: number;
+  /** How many clusters the volume has beyond `limit`, past the end of its partition or image. */
+  missingClusters = 0;
 
   constructor(cache: BlockCache, start: number, bits: number, endMark: number, clusterCount: number) {
     this.cache = cache;
@@ -31,6 +34,12 @@ export class AllocationTable {
 
   contains(cluster: number): boolean {
     return cluster >= FIRST_CLUSTER && cluster < this.limit;
+  }
+
+  /** The error for a chain that leads to a cluster which is not there. */
+  outside(cluster: number, what: string): SdError {
+    const isMissing = cluster >= this.limit && cluster < this.limit + this.missingClusters;
+    return isMissing ? endsEarly('the file or directory does') : corrupt(what);
   }
 
   /** The block that holds the start of a cluster's link. */
@@ -52,6 +61,16 @@ export class AllocationTable {
     const low = bytes[offset];
     if (offset === BLOCK_SIZE - 1) bytes = yield* this.cache.read(block + 1);
     return ((low | (bytes[(offset + 1) % BLOCK_SIZE] << 8)) >> (cluster & 1 ? 4 : 0)) & 0xfff;
+  }
+
+  /** The link of a cluster that is in a chain. If its block has been wiped, that of the second FAT. */
+  *follow(cluster: number): Operation<number> {
+    const link = yield* this.link(cluster);
+    const straddles = !this.inOneBlock(cluster, cluster);
+    if (link && !straddles) return link;
+    yield* this.cache.preferCopy(this.blockOf(cluster));
+    if (straddles) yield* this.cache.preferCopy(this.blockOf(cluster) + 1);
+    return yield* this.link(cluster);
   }
 
   /**

@@ -57,7 +57,8 @@ export function* readContent(
 
 export function* readToEnd(layout: Layout, entry: Entry, position: number): Operation<Uint8Array> {
   const owned = layout.clustersFor(entry.size);
-  if (owned > layout.table.clusterCount) throw corrupt('a file is larger than the volume');
+  if (owned > layout.table.clusterCount + layout.table.missingClusters)
+    throw corrupt('a file is larger than the volume');
   if (entry.size - position > LARGEST_BUFFER) {
     throw sdError('ERR_FS_FILE_TOO_LARGE', 'the file is over 2 GiB', 'read it in parts');
   }

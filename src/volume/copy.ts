@@ -2,7 +2,7 @@ import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, type Entry } from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
 import { readContent, reserve, resizeContent, writeContent, writtenBytes } from './content.ts';
-import { create, withContentOf } from './create.ts';
+import { create } from './create.ts';
 import type { Place } from './paths.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 
@@ -20,27 +20,15 @@ export function* copyContent(layout: Layout, source: Entry, draft: Entry): Opera
   yield* resizeContent(layout, draft, source.size);
 }
 
-/** Before a half-moved file is changed through one of its names, that name gets clusters of its own. */
+/** Before a half-moved or cross-linked file is changed, it gets clusters of its own. */
 export function* unshare(
   state: VolumeState,
   place: Place,
   entry: LiveEntry,
   keepContent: boolean,
 ): Operation {
-  const { first } = entry;
-  const extra = state.extraNames.get(first);
-  if (!extra) return;
-  let copied: Entry | undefined;
-  function* fill(draft: Entry): Operation {
-    if (keepContent) yield* copyContent(state.layout, entry, draft);
-    copied = withContentOf(entry, draft);
-  }
-  try {
-    // The copy of the entry is not open, so it can be replaced.
-    Object.assign(entry, yield* create(state, { ...place, entry: { ...entry } }, ARCHIVE, fill));
-  } catch (error) {
-    // Once the name leads to the copy, if only in the cache, so must the handles that are open on it.
-    if (state.extraNames.get(first) !== extra) Object.assign(entry, copied);
-    throw error;
-  }
+  if (!state.extraNames.get(entry.first) && !state.doubtful.has(entry.first)) return;
+  const fill = keepContent ? (draft: Entry) => copyContent(state.layout, entry, draft) : undefined;
+  // The copy of the entry is not open, so its handles go on with the new clusters.
+  Object.assign(entry, yield* create(state, { ...place, entry: { ...entry } }, ARCHIVE, fill));
 }

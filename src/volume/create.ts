@@ -5,10 +5,11 @@ import { CREATED } from '../layout/layout.ts';
 import { pathError } from './path-error.ts';
 import { endsInSeparator, type Place, resolveNew } from './paths.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
+import { freeTail } from './survey.ts';
 
 export function checkWritableFile(state: VolumeState, entry: Entry, path: string): void {
   if (isDirectory(entry)) throw pathError('EISDIR', path);
-  state.checkWritable();
+  state.checkWritable(entry);
   if (entry.attributes & READ_ONLY) throw pathError('EACCES', path);
 }
 
@@ -17,7 +18,7 @@ export function* checkPlace(state: VolumeState, place: Place, attributes: number
   if (place.entry) {
     checkWritableFile(state, place.entry, place.path);
     if (!state.isReplaceable(place.entry)) throw pathError('EBUSY', place.path);
-    return;
+    return yield* freeTail(state, place.entry);
   }
   if (attributes === ARCHIVE && endsInSeparator(place.path)) throw pathError('EISDIR', place.path);
   state.checkWritable();

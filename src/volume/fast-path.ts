@@ -22,6 +22,8 @@ export class FastPath {
   #start = 0;
   #end = 0;
   #block = 0;
+  /** A file's clusters can move when a bad block is found. */
+  #badBlocks = 0;
 
   constructor(file: File) {
     this.#file = file;
@@ -38,6 +40,7 @@ export class FastPath {
       if (!block) return;
       this.#epoch = epoch;
       this.#block = block;
+      this.#badBlocks = this.#cache.disk.unwritable.size;
       this.#start = index * BLOCK_SIZE;
       this.#end = Math.min(
         this.#start + Math.min(state.layout.run, LOOK_AHEAD_BLOCKS) * BLOCK_SIZE,
@@ -76,7 +79,9 @@ export class FastPath {
   }
 
   #covers(epoch: number, at: number, end: number): boolean {
-    if (epoch !== this.#epoch || this.#cache.disk.media?.mayHaveChanged) return false;
+    const { media, failedWrite, unwritable } = this.#cache.disk;
+    if (epoch !== this.#epoch || media?.mayHaveChanged) return false;
+    if (failedWrite || unwritable.size !== this.#badBlocks) return false;
     return at >= this.#start && end > at && end <= this.#end && end - at <= LONGEST_BYTES;
   }
 

@@ -1,6 +1,7 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import { sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import type { DirectoryScan } from '../layout/directory-scan.ts';
 import { isDirectory } from '../layout/entry.ts';
 import { readContent, readToEnd, reserve, resizeContent, writeContent } from './content.ts';
 import { describe, type EntryInfo } from './describe.ts';
@@ -21,6 +22,8 @@ export class File {
   readonly path: string;
   readonly mode: number;
   position = 0;
+  /** How far a directory has been listed. */
+  scan: DirectoryScan | undefined;
   closed = false;
 
   constructor(state: VolumeState, entry: LiveEntry, path: string, mode: number) {
@@ -43,8 +46,12 @@ export class File {
     if (access && isDirectory(this.entry)) throw pathError('EISDIR', this.path);
     state.report();
     if (state.layout.cache.disk.media?.mayHaveChanged) yield* confirmCard(state.layout);
+    if (state.layout.cache.disk.failedWrite) yield* state.recover(this.#writable && access !== READ);
+    if (this.entry.failure) throw this.entry.failure;
     if (state.inTransition) yield* state.flushPending();
-    if (access === WRITE) yield* state.beginChange();
+    if (access !== WRITE) return;
+    state.checkWritable(this.entry);
+    yield* state.beginChange();
   }
 
   /** Reads at `position`, or else at the file's own position, which moves on. Returns the count of bytes. */
@@ -113,6 +120,7 @@ export class File {
   *truncate(size = 0): Operation {
     yield* this.enter(0);
     if (!this.#writable) throw sdError('EINVAL', 'not open for writing');
+    this.state.checkWritable(this.entry);
     yield* this.state.beginChange();
     yield* resizeContent(this.state.layout, this.entry, checkOffset(size));
     this.state.changes++;
@@ -142,13 +150,16 @@ export class File {
 
   /** Closes the file with no I/O. The volume's next change stores what is left. */
   detach(): void {
-    if (!this.closed && !this.state.closed) this.state.track(this.entry, -1, this.#writable);
+    if (!this.closed && !this.state.closed && !this.entry.failure)
+      this.state.track(this.entry, -1, this.#writable);
     this.closed = true;
   }
 
   /** The file is closed even if this fails. Its data stays in the cache, and the next `sync` or `close` tries again. */
   *close(): Operation {
     this.detach();
+    if (this.state.layout.cache.disk.failedWrite) yield* this.state.recover(this.#writable);
+    if (this.entry.failure && this.#writable) throw this.entry.failure;
     if (this.state.inTransition) yield* this.state.flushPending();
     // Others may keep the file open for long, and what was written has to be on the card now.
     if (this.#writable) yield* this.state.commit(this.entry);

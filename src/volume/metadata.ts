@@ -3,12 +3,16 @@ import { sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, HIDDEN, READ_ONLY, SYSTEM } from '../layout/entry.ts';
 import { ACCESSED, MODIFIED } from '../layout/layout.ts';
+import { hasMoveMark } from './move-mark.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
+import { freeTail } from './survey.ts';
 
 const SETTABLE_ATTRIBUTES = READ_ONLY | HIDDEN | SYSTEM | ARCHIVE;
 
 function* edit(state: VolumeState, entry: LiveEntry, change: () => void): Operation {
   if (entry === state.layout.root) throw sdError('EPERM', 'the root has no times or attributes');
+  state.checkWritable(entry);
+  if (!entry.size) yield* freeTail(state, entry);
   yield* state.beginChange();
   state.changes++;
   entry.changed = !entry.replaced;
@@ -19,7 +23,9 @@ function* edit(state: VolumeState, entry: LiveEntry, change: () => void): Operat
 export function setTimes(state: VolumeState, entry: LiveEntry, atimeMs: number, mtimeMs: number): Operation {
   return edit(state, entry, () => {
     entry.writtenAt = undefined;
-    state.layout.setTime(entry, ACCESSED, atimeMs);
+    // The old name of a half-moved file keeps its mark, which is how a repair knows which name to keep.
+    const isHalfMoved = state.extraNames.get(entry.first) && hasMoveMark(state.layout, entry);
+    if (!isHalfMoved) state.layout.setTime(entry, ACCESSED, atimeMs);
     state.layout.setTime(entry, MODIFIED, mtimeMs);
   });
 }

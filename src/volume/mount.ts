@@ -1,16 +1,16 @@
 import { BlockCache } from '../block/cache.ts';
 import { BLOCK_SIZE, type BlockDevice } from '../block/device.ts';
 import { Disk } from '../block/disk.ts';
+import { isGuessed } from '../block/partition-table.ts';
 import { choosePartition } from '../block/partitions.ts';
 import { mountExfat } from '../exfat/mount.ts';
-import { FatLabels } from '../fat/label.ts';
-import { mountFat, readGeometry } from '../fat/mount.ts';
-import { unlessDamaged } from '../io/errors.ts';
+import { openFat } from '../fat/mount.ts';
+import { unlessDamaged, unlessUnreadable } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import type { LayoutOptions, MountedLayout } from '../layout/layout.ts';
-import { secureHalfMoved } from './half-moved.ts';
+import { workAroundBadBlocks } from './bad-blocks.ts';
 import { blocksReliedOn } from './reinsertion.ts';
 import { VolumeState } from './state.ts';
+import { surveyVolume } from './survey.ts';
 import { Volume } from './volume.ts';
 
 /** Options that the facade has checked. */
@@ -29,13 +29,6 @@ const DEFAULT_CACHE_BLOCKS = 8192;
 /** Each cache's part of the memory. The rest is for the fingerprints of the cached metadata. */
 const SHARE = { data: 8 / 32, metadata: 11 / 32, names: 9 / 32, extents: 2 / 32 };
 
-function* openFat(cache: BlockCache, options: LayoutOptions, now: () => number): Operation<MountedLayout> {
-  const geometry = yield* readGeometry(cache);
-  const layout = yield* mountFat(cache, geometry, options);
-  const { declaredBlocks, flagsOffset } = geometry;
-  return { layout, labels: new FatLabels(layout, now), declaredBlocks, unmarkable: !flagsOffset };
-}
-
 function whyReadOnly(device: BlockDevice, settings: MountSettings, volumeEnd: number): string | undefined {
   if (settings.readOnly) return 'the volume is mounted read-only';
   if (device.readOnly) return 'the card or image is write-protected';
@@ -49,6 +42,7 @@ export function* mountVolume(device: BlockDevice, settings: MountSettings = {}):
   const cacheBytes = cacheBlocks * BLOCK_SIZE;
   const partition = yield* choosePartition(device, settings.partition);
   const disk = new Disk(device, partition.start, partition.blockCount);
+  disk.retriesReads = true;
   const cache = new BlockCache(disk, cacheBlocks * SHARE.metadata, cacheBlocks * SHARE.data);
 
   const options = {
@@ -62,13 +56,18 @@ export function* mountVolume(device: BlockDevice, settings: MountSettings = {}):
     : openFat(cache, options, now);
   const { layout, labels } = mounted;
   const state = new VolumeState(layout, now);
+  state.onFailedWrite = () => workAroundBadBlocks(state);
   if (disk.media) disk.media.fingerprints.select = (blocks) => blocksReliedOn(layout, state.entries, blocks);
   // Without a table, the partition is merely the whole device.
   const blocks = partition.start
     ? Math.min(partition.blockCount, mounted.declaredBlocks)
     : mounted.declaredBlocks;
   state.readOnlyBecause = whyReadOnly(device, settings, partition.start + blocks) ?? mounted.readOnlyBecause;
-  if ((layout.unclean || mounted.unmarkable) && !state.readOnlyBecause) yield* secureHalfMoved(state);
+  if (isGuessed(partition))
+    state.readOnlyBecause ??= 'the partition table cannot be read, so the volume is read-only';
+  if ((layout.unclean || mounted.unmarkable) && !state.readOnlyBecause) yield* surveyVolume(state, true);
   // A damaged root may still list some files.
-  return new Volume(state, labels, (yield* unlessDamaged(() => labels.read())) ?? '');
+  const label = yield* unlessUnreadable(() => unlessDamaged(() => labels.read()));
+  disk.retriesReads = false;
+  return new Volume(state, labels, label ?? '');
 }

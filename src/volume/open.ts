@@ -8,6 +8,7 @@ import { CREATE, EXCLUSIVE, READ, TRUNCATE, WRITE } from './flags.ts';
 import { pathError } from './path-error.ts';
 import { type Place, resolveNew } from './paths.ts';
 import type { VolumeState } from './state.ts';
+import { freeTail } from './survey.ts';
 
 /** If `work` fails, the file is closed. What it changed is stored by the next call. */
 function* closeOnFailure(file: File, work: Operation<unknown>): Operation {
@@ -34,6 +35,8 @@ function* openAt(state: VolumeState, place: Place, mode: number): Operation<File
   if (mode & CREATE && isDirectory(entry)) throw pathError('EISDIR', path);
   if (mode & WRITE) {
     checkWritableFile(state, entry, path);
+    // Looking past the size of a file with content would mean reading its whole chain.
+    if (state.tails || !entry.size || mode & TRUNCATE) yield* freeTail(state, entry);
     yield* unshare(state, place, entry, !(mode & TRUNCATE));
   }
   const file = new File(state, entry, path, mode);

@@ -1,5 +1,6 @@
 import { corrupt } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import type { DirectoryScan } from '../layout/directory-scan.ts';
 import { type Entry, isDirectory } from '../layout/entry.ts';
 import { checkName, MAX_NAME_UNITS, trimName } from '../layout/names.ts';
 import { pathError } from './path-error.ts';
@@ -65,13 +66,9 @@ export function endsInSeparator(path: string): boolean {
   return '/\\'.includes(path[path.length - 1]);
 }
 
-/** The first file or directory listed at or after `slot`. */
-export function* nextChild(
-  state: VolumeState,
-  directory: Entry,
-  slot: number,
-): Operation<LiveEntry | undefined> {
-  let entry = yield* state.layout.readEntry(directory, slot);
-  while (entry?.internal) entry = yield* state.layout.readEntry(directory, entry.end);
+/** The next file or directory of a scan. */
+export function* nextChild(state: VolumeState, scan: DirectoryScan): Operation<LiveEntry | undefined> {
+  let entry = yield* scan.next();
+  while (entry?.internal) entry = yield* scan.next();
   return entry && state.current(entry);
 }

@@ -1,6 +1,7 @@
 import { hasCode, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
-import { ARCHIVE, type Entry, isDirectory } from '../layout/entry.ts';
+import { ready } from '../io/ready.ts';
+import { ARCHIVE, blockOfEntry, type Entry, isDirectory } from '../layout/entry.ts';
 import { ACCESSED, type Layout, MODIFIED } from '../layout/layout.ts';
 import { confirmCard } from './reinsertion.ts';
 
@@ -12,6 +13,8 @@ export interface LiveEntry extends Entry {
   writtenAt?: number;
   /** Another file has taken its name. Its clusters stay for those that still read it. */
   replaced?: boolean;
+  /** Why its changes could not be stored. It is no longer live, and its handles fail with this. */
+  failure?: Error;
 }
 
 /** The last step of an unlink or a move. */
@@ -32,7 +35,11 @@ export class VolumeState {
   /** Why the volume cannot be changed, if it cannot. */
   readOnlyBecause: string | undefined;
   /** For each first cluster that a power cut left under several names, how many names are extra. */
-  readonly extraNames = new Map<number, number>();
+  extraNames = new Map<number, number>();
+  /** The first clusters of files whose clusters may be another's. They are neither written to nor freed. */
+  readonly doubtful = new Set<number>();
+  /** Once the volume has been surveyed: by first cluster, the length of each chain that is longer than its file. */
+  tails: Map<number, number> | undefined;
   pendingRemoval: Removal | undefined;
   /** An entry as it was before a call that failed. The card may hold it as that call left it. */
   pendingRestore: Entry | undefined;
@@ -42,12 +49,19 @@ export class VolumeState {
   unreported: Error | undefined;
   /** Called for each write, which leaves an entry to be synced. */
   onWrite: () => void = () => {};
+  /** Called before anything else is done after a write has failed. */
+  onFailedWrite: () => Operation = ready;
   closed = false;
   /** Something has been changed since the volume was mounted, or was last marked as closed. */
   modified = false;
   markedInUse = false;
   /** Each live entry, with its count of open files, and of those that are open for writing. */
   readonly #live = new Map<LiveEntry, { open: number; writing: number }>();
+
+  /** The failed write that a call which only reads has last looked into. */
+  #seenByReader: unknown;
+  /** Written data has been given up. The volume's next `sync` or `close` reports it. */
+  #loss: Error | undefined;
 
   constructor(layout: Layout, now: () => number) {
     this.layout = layout;
@@ -59,7 +73,35 @@ export class VolumeState {
     if (this.closed) throw sdError('EBADF', 'the volume is closed');
     this.report();
     if (this.layout.cache.disk.media) yield* confirmCard(this.layout);
+    if (this.layout.cache.disk.failedWrite) yield* this.recover(toChange);
     if (toChange || this.inTransition) yield* this.flushPending();
+  }
+
+  /** A call that only reads tries this once for each failed write, and goes on if the card takes no writes. */
+  *recover(toChange: boolean): Operation {
+    const { failedWrite } = this.layout.cache.disk;
+    if (!failedWrite || (!toChange && failedWrite === this.#seenByReader)) return;
+    this.#seenByReader = failedWrite;
+    try {
+      yield* this.onFailedWrite();
+    } catch (error) {
+      if (toChange || !hasCode(error, 'EIO')) throw error;
+    }
+  }
+
+  /** Forgets an entry's changes, and leaves its clusters for a check to find. */
+  abandon(entry: LiveEntry, failure: Error, losesData: boolean): void {
+    this.#live.delete(entry);
+    if (this.pendingRestore === entry) this.pendingRestore = undefined;
+    Object.assign(entry, { failure, changed: false });
+    this.layout.unfinished++;
+    if (losesData) this.#loss = failure;
+  }
+
+  reportLoss(): void {
+    const loss = this.#loss;
+    this.#loss = undefined;
+    if (loss) throw loss;
   }
 
   /** A directory is not yet what the calls so far have made of it. */
@@ -79,8 +121,10 @@ export class VolumeState {
     if (error) throw error;
   }
 
-  checkWritable(): void {
+  /** With `entry`, the block that lists it must take writes too. */
+  checkWritable(entry?: Entry): void {
     if (this.readOnlyBecause) throw sdError('EROFS', this.readOnlyBecause);
+    if (entry?.directory) this.layout.cache.disk.checkWritable(blockOfEntry(entry));
   }
 
   /** To be called before each change. */
@@ -177,16 +221,17 @@ export class VolumeState {
     this.track({ ...entry, directory: undefined, id: 0 });
   }
 
-  /** Counts one name fewer, if another still leads to the entry's clusters, and says whether one does. */
+  /** Counts one name fewer, if another still leads to the entry's clusters, and says whether they have to stay. */
   #dropExtraName({ first }: Entry): boolean {
     const extra = this.extraNames.get(first);
     if (extra) this.extraNames.set(first, extra - 1);
-    return Boolean(extra);
+    return Boolean(extra) || this.doubtful.has(first);
   }
 
   /** Stores all that is pending, except for open files. */
   *flushPending(): Operation {
     const { layout } = this;
+    if (layout.cache.disk.failedWrite) yield* this.recover(true);
     if (this.pendingRestore) {
       yield* layout.update(this.pendingRestore);
       yield* layout.cache.flush();
@@ -245,5 +290,6 @@ export class VolumeState {
     this.closed = true;
     yield* this.quiesce();
     this.report();
+    this.reportLoss();
   }
 }

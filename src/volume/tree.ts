@@ -1,12 +1,13 @@
 // Listings, and work on whole trees. Each walk keeps its own stack and is bounded, however damaged the tree.
 import { corrupt, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import { DirectoryScan } from '../layout/directory-scan.ts';
 import { type Entry, isDirectory } from '../layout/entry.ts';
 import { makeDirectory } from './create.ts';
 import type { File } from './file.ts';
-import { removeEntry } from './move.ts';
 import { pathError } from './path-error.ts';
 import { nextChild, refuseCycle, resolve } from './paths.ts';
+import { removeEntry } from './remove.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 
 /** As on Linux. Without a limit, the paths of a deep tree take memory by the square of its depth. */
@@ -24,21 +25,23 @@ export function checkListedPath(path: string): void {
   throw sdError('ENAMETOOLONG', `a path has over ${LONGEST_LISTED_PATH} characters`, 'list it in parts');
 }
 
-/** The next `count` entries of an open directory; none at its end. */
+/** The next `count` entries of an open directory; none at its end. Damage is reported there, after all the rest. */
 export function* readBatch(directory: File, count: number): Operation<Listed[]> {
   yield* directory.enter(0);
+  const { state, entry } = directory;
+  directory.scan ??= new DirectoryScan(state.layout, entry);
   const batch: Listed[] = [];
   try {
     while (batch.length < count) {
-      const child = yield* nextChild(directory.state, directory.entry, directory.position);
+      const child = yield* nextChild(state, directory.scan);
       if (!child) break;
       batch.push({ name: child.name, dir: isDirectory(child), within: '' });
-      directory.position = child.end;
     }
   } catch (error) {
     // What came before the fault is still worth having; the next batch meets it again.
     if (batch.length === 0) throw error;
   }
+  if (batch.length === 0) directory.scan.checkComplete();
   return batch;
 }
 
@@ -48,7 +51,8 @@ export function* listTree(state: VolumeState, top: Entry, recursive: boolean): O
   const waiting = [{ directory: top, within: '' }];
   for (let next = waiting.pop(); next; next = waiting.pop()) {
     const { directory, within } = next;
-    for (let child = yield* nextChild(state, directory, 0); child; ) {
+    const scan = new DirectoryScan(state.layout, directory);
+    for (let child = yield* nextChild(state, scan); child; child = yield* nextChild(state, scan)) {
       const { name } = child;
       listed.push({ name, dir: isDirectory(child), within });
       if (recursive) {
@@ -63,8 +67,8 @@ export function* listTree(state: VolumeState, top: Entry, recursive: boolean): O
         checkListedPath(path);
         waiting.push({ directory: child, within: path });
       }
-      child = yield* nextChild(state, directory, child.end);
     }
+    scan.checkComplete();
   }
   return listed;
 }
@@ -87,19 +91,24 @@ export function* makeTree(state: VolumeState, path: string): Operation<string | 
 }
 
 export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string): Operation {
-  const stack = [{ directory: top, path: topPath, slot: 0 }];
+  const levelOf = (directory: LiveEntry, path: string) => ({
+    directory,
+    path,
+    scan: new DirectoryScan(state.layout, directory),
+  });
+  const stack = [levelOf(top, topPath)];
   while (stack.length > 0) {
     const level = stack[stack.length - 1];
-    const child = yield* nextChild(state, level.directory, level.slot);
+    const child = yield* nextChild(state, level.scan);
     if (!child) {
+      if (level.scan.unread) throw level.scan.unread;
       yield* removeEntry(state, level.directory, level.path, true);
       stack.pop();
       continue;
     }
-    level.slot = child.end;
     const path = `${level.path}/${child.name}`;
     refuseCycle(child);
-    if (isDirectory(child)) stack.push({ directory: child, path, slot: 0 });
+    if (isDirectory(child)) stack.push(levelOf(child, path));
     else yield* removeEntry(state, child, path, false);
   }
 }

@@ -10,10 +10,11 @@ import { describe, type EntryInfo } from './describe.ts';
 import { File } from './file.ts';
 import { APPEND, CREATE, READ, WRITE } from './flags.ts';
 import { setAttributeBits, setTimes } from './metadata.ts';
-import { moveEntry, removeEntry } from './move.ts';
+import { moveEntry } from './move.ts';
 import { appendFile, openFile, truncateFile } from './open.ts';
 import { pathError } from './path-error.ts';
 import { lookUp, resolve, resolveNew } from './paths.ts';
+import { removeEntry } from './remove.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 import { type Listed, listTree, makeTree, readBatch, removeTree } from './tree.ts';
 
@@ -187,10 +188,10 @@ export class Volume {
     this.label = yield* this.#labels.read();
   }
 
-  *statfs(): Operation<Space> {
+  *statfs(exact = false): Operation<Space> {
     const { layout } = this.state;
     yield* this.state.enter();
-    const free = yield* layout.countFree();
+    const free = yield* layout.countFree(exact);
     return {
       bsize: layout.clusterBlocks * BLOCK_SIZE,
       blocks: layout.table.clusterCount,
@@ -202,6 +203,7 @@ export class Volume {
   *sync(): Operation {
     yield* this.state.enter();
     yield* this.state.sync();
+    this.state.reportLoss();
   }
 
   close(): Operation {

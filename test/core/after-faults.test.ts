@@ -20,21 +20,22 @@ function failWrite(device, count) {
   };
 }
 
-/** A card on which a cut has left one file under both /old and /new. */
+/** A card on which a cut has left one file under both /old and /in/new. */
 function halfMoved(type) {
   const device = TestCard.formatted(type, scratchDirectory()).blank();
   const volume = mount(device);
   volume.writeFile('/old', CONTENT);
+  volume.mkdir('/in');
   const start = device.with();
   const from = device.log.length;
-  volume.rename('/old', '/new');
+  volume.rename('/old', '/in/new');
   volume.close();
   for (let count = from; count < device.log.length; count++) {
     const cut = start.with(device.log.slice(from, count));
     const view = mount(cut, { readOnly: true });
-    const names = view.readdir('/');
+    const names = view.readdir('/', { recursive: true });
     view.close();
-    if (names.length === 2) return cut;
+    if (names.length === 3) return cut;
   }
   throw new Error('no cut left both names');
 }
@@ -72,15 +73,15 @@ describeWith(['dosfstools', 'exfatprogs'], 'going on after a fault', () => {
       for (let count = 1, failed = true; failed; count++) {
         const device = start.with();
         const volume = mount(device);
-        const reader = volume.open('/new', 'r');
+        const reader = volume.open('/in/new', 'r');
         const disarm = failWrite(device, count);
         try {
-          volume.open('/new', 'r+').close();
+          volume.open('/in/new', 'r+').close();
         } catch (error) {
           expect(error.code).toBe('EIO');
         }
         failed = disarm();
-        const writer = volume.open('/new', 'r+');
+        const writer = volume.open('/in/new', 'r+');
         writer.write('changed');
         writer.close();
         expect(reader.readFile().toString('latin1', 0, 7)).toBe('changed');

@@ -2,7 +2,7 @@
 import { mount } from 'sdcard-fs/blocking';
 import { expect, it } from 'vitest';
 import { describeWith, scratchDirectory } from '../support/tools.ts';
-import { judgeCut } from './judge.ts';
+import { judgeCut, look } from './judge.ts';
 import { judgeRandomCut, recordRandomCuts } from './random-cuts.ts';
 import { CLOCK, recordCuts } from './record.ts';
 import { TestCard, TYPES } from './test-card.ts';
@@ -51,7 +51,12 @@ describeWith(['dosfstools', 'exfatprogs'], 'the judge of power cuts', () => {
 
   it('passes a half-moved file on a volume with no room to part its names', () => {
     const card = TestCard.formatted('fat12', scratchDirectory());
-    const cut = recordRandomCuts(card, 34)[63];
+    const setup = [
+      ['writeFile', '/big', 300_000],
+      ['mkdir', '/d'],
+    ];
+    const cuts = recordCuts(card, { setup, steps: [['rename', '/big', '/d/big']] });
+    const cut = cuts.find((each) => look(each.device()).found.size === 3);
     expect(judgeCut(card, cut).map(({ kind }) => kind)).toContain('half-moved');
   });
 

@@ -10,11 +10,17 @@ describeWith(['dosfstools'], 'a boot sector too old to have an "in use" mark', (
   it('still keeps a half-moved file when one of its names is deleted', () => {
     const card = TestCard.formatted('fat12', scratchDirectory());
     card.image.fill(0, 36, 62);
-    const cuts = recordCuts(card, { setup: [['writeFile', '/a', 2000]], steps: [['rename', '/a', '/b']] });
-    const device = cuts.map((cut) => cut.device()).find((each) => look(each).found.size === 2);
+    const cuts = recordCuts(card, {
+      setup: [
+        ['writeFile', '/a', 2000],
+        ['mkdir', '/d'],
+      ],
+      steps: [['rename', '/a', '/d/b']],
+    });
+    const device = cuts.map((cut) => cut.device()).find((each) => look(each).found.size === 3);
     using volume = mount(device);
     volume.unlink('/a');
     volume.writeFile('/c', Buffer.alloc(5000));
-    expect(volume.readFile('/b')).toEqual(patternBytes(2000, 1));
+    expect(volume.readFile('/d/b')).toEqual(patternBytes(2000, 1));
   });
 });

@@ -146,9 +146,14 @@ export function* mkdtemp(core: Volume, prefix: string, encode: NameEncoder): Ope
   }
 }
 
-export function* statfs(core: Volume, path: string, bigint: boolean): Operation<StatsFs | BigIntStatsFs> {
+export function* statfs(
+  core: Volume,
+  path: string,
+  bigint: boolean,
+  exact: boolean,
+): Operation<StatsFs | BigIntStatsFs> {
   if (path !== '/') yield* core.access(path, false);
-  return toStatsFs(core.type, yield* core.statfs(), bigint);
+  return toStatsFs(core.type, yield* core.statfs(exact), bigint);
 }
 
 export function* access(core: Volume, path: string, mode: number): Operation {

@@ -277,13 +277,15 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
   }
 
   /** Counts clusters of `bsize` bytes. */
-  statfs(path?: PathLike, options?: { bigint?: false }): Returned<F, StatsFs>;
-  statfs(path: PathLike, options: { bigint: true }): Returned<F, BigIntStatsFs>;
-  statfs(path?: PathLike, options?: StatOptions): Returned<F, StatsFs | BigIntStatsFs>;
+  /** `exact` counts FAT32's free clusters, where the count that the volume stores might otherwise be believed. */
+  statfs(path?: PathLike, options?: { bigint?: false; exact?: boolean }): Returned<F, StatsFs>;
+  statfs(path: PathLike, options: { bigint: true; exact?: boolean }): Returned<F, BigIntStatsFs>;
+  statfs(path?: PathLike, options?: StatOptions & { exact?: boolean }): Returned<F, StatsFs | BigIntStatsFs>;
   statfs(path: PathLike = '/', options?: unknown): unknown {
-    return this.#call('statfs', path, (at) =>
-      calls.statfs(this.#core, at, toBoolean('bigint', toOptions(options).bigint)),
-    );
+    return this.#call('statfs', path, (at) => {
+      const { bigint, exact } = toOptions(options);
+      return calls.statfs(this.#core, at, toBoolean('bigint', bigint), toBoolean('exact', exact));
+    });
   }
 
   /** `mode` is a sum of `fs.constants.R_OK` and the like. */
