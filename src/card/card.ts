@@ -49,7 +49,7 @@ export class Card {
   }
 
   /** After a reset, it could be another card. */
-  forgetHabits(): void {
+  forgetWorkarounds(): void {
     this.link.workarounds.clear();
     this.link.checksReads = this.link.settings.crc;
     this.policy = new RetryPolicy(this.link);

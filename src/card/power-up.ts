@@ -54,15 +54,15 @@ function* sendAndWait(link: Link, index: number, argument: number, lead = 1): Op
 /** Resets the card into SPI mode, from any state. Gives up on a socket that is silent for `silenceMs`. */
 export function* reset(link: Link, silenceMs: number): Operation<Version> {
   const { clock } = link;
-  const patience = { since: clock.now(), deadLineMs: Math.max(DEAD_LINE_MS, silenceMs) };
+  const limit = { since: clock.now(), deadLineMs: Math.max(DEAD_LINE_MS, silenceMs) };
   let unconfirmed = 0;
   // The count of attempts starts anew when the line first shows anything, however late that is.
   let firstSign: number | undefined;
   const attemptsLeft = (attempt: number): number => (firstSign ?? 0) + RESET_ATTEMPTS - attempt;
-  for (let attempt = 0; attemptsLeft(attempt) > 0 || clock.now() - patience.since < silenceMs; attempt++) {
+  for (let attempt = 0; attemptsLeft(attempt) > 0 || clock.now() - limit.since < silenceMs; attempt++) {
     // A dead program may have left a block unfinished, and CMD0 must not fall into its programming.
-    const tidying = attempt ? abortTransfer(link, patience, attempt > 1) : finishBlock(link, patience);
-    if (!(yield* link.transaction(tidying))) firstSign ??= attempt;
+    const cleanUp = attempt ? abortTransfer(link, limit, attempt > 1) : finishBlock(link, limit);
+    if (!(yield* link.transaction(cleanUp))) firstSign ??= attempt;
     yield clock.sleep(Math.min(attempt, LONGEST_PAUSE_MS));
     yield* link.clockDeselected(WAKE_BYTES);
 
@@ -87,7 +87,12 @@ export function* wake(link: Link): Operation {
 }
 
 /** Sends a command until the card has accepted it `times` times. Returns how often it did. */
-export function* insist(link: Link, index: number, argument: number, times = 1): Operation<number> {
+export function* sendUntilAccepted(
+  link: Link,
+  index: number,
+  argument: number,
+  times = 1,
+): Operation<number> {
   let accepted = 0;
   for (let refused = 0; accepted < times && refused < REFUSALS; ) {
     if (errorsIn(yield* startCommand(link, index, argument))) refused++;
@@ -102,11 +107,11 @@ export function* insist(link: Link, index: number, argument: number, times = 1):
  */
 export function* powerUp(link: Link, version: Version): Operation<Ocr | undefined> {
   const { crc } = link.settings;
-  const early = yield* insist(link, CRC_ON_OFF, Number(crc));
+  const early = yield* sendUntilAccepted(link, CRC_ON_OFF, Number(crc));
   const ocr = yield* awaitPowerUp(link, version === 2 ? HOST_CAPACITY_SUPPORT : 0);
   if (!crc) return ocr;
   // Some cards heed this only now. And nothing checks the CMD59 that turns the check on, so it goes twice.
-  const late = yield* insist(link, CRC_ON_OFF, 1, 2 - early);
+  const late = yield* sendUntilAccepted(link, CRC_ON_OFF, 1, 2 - early);
   if (!early) link.workarounds.add(late ? 'late-crc' : 'no-write-crc');
   return ocr;
 }

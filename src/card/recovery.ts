@@ -10,7 +10,7 @@ const TRIES = 3;
 const DEAD_LINE_MS = 10;
 
 /** How long to wait for a card whose MISO is low. */
-export interface Patience {
+export interface BusyLimit {
   since: number;
   /** For a line that is low whether the card is selected or not, which may well be an empty socket. */
   deadLineMs: number;
@@ -23,23 +23,23 @@ export interface Patience {
  * With `startToken`, also gives a block to a card that is waiting for one and hears nothing else. That is
  * a late resort, since a card whose CRC is off stores it.
  */
-export function* finishBlock(link: Link, patience: Patience, startToken = false): Operation<boolean> {
+export function* finishBlock(link: Link, limit: BusyLimit, startToken = false): Operation<boolean> {
   const tx = link.prepare(BLOCK_SIZE + BUSY_WINDOW);
   if (startToken) tx[1] = TOKEN.startBlock;
   yield link.send();
   // The first byte after a select may be stale.
-  const stirred = link.rx.some((byte, at) => at > 0 && byte !== 0);
+  const sawHigh = link.rx.some((byte, at) => at > 0 && byte !== 0);
   // A block that ended just now is yet to show busy.
   yield link.receive(BUSY_WINDOW);
   if (!link.seenBusy) return true;
-  const ms = link.idlesLow && !stirred ? patience.deadLineMs : link.settings.timeouts.write;
-  return (yield* link.waitReady(patience.since + ms - link.clock.now())) || stirred;
+  const ms = link.idlesLow && !sawHigh ? limit.deadLineMs : link.settings.timeouts.write;
+  return (yield* link.waitReady(limit.since + ms - link.clock.now())) || sawHigh;
 }
 
 /** Brings the selected card out of any transfer. Returns false, having sent no command, if it stays busy. */
-export function* abortTransfer(link: Link, patience: Patience, startToken: boolean): Operation<boolean> {
-  if (!(yield* finishBlock(link, patience, startToken))) return false;
-  const deadline = patience.since + link.settings.timeouts.write;
+export function* abortTransfer(link: Link, limit: BusyLimit, startToken: boolean): Operation<boolean> {
+  if (!(yield* finishBlock(link, limit, startToken))) return false;
+  const deadline = limit.since + link.settings.timeouts.write;
   link.prepare(BUSY_WINDOW)[0] = TOKEN.stopTran;
   yield link.send();
   if (link.seenBusy) yield* link.waitReady(deadline - link.clock.now());
@@ -54,8 +54,8 @@ export function* recover(link: Link): Operation<SdError | undefined> {
   link.hz = Math.min(hz, IDENTIFICATION_HZ);
   try {
     for (let tries = 0; tries < TRIES; tries++) {
-      const patience = { since: link.clock.now(), deadLineMs: DEAD_LINE_MS };
-      const status = yield* link.transaction(abortAndCheck(link, patience, tries > 0));
+      const limit = { since: link.clock.now(), deadLineMs: DEAD_LINE_MS };
+      const status = yield* link.transaction(abortAndCheck(link, limit, tries > 0));
       if (!status) break;
       if (!status.needsRecovery) return status.fault;
     }
@@ -71,17 +71,17 @@ export function* recover(link: Link): Operation<SdError | undefined> {
  */
 export function* awaitProgramming(link: Link): Operation<boolean> {
   const { clock, settings } = link;
-  const patience = { since: clock.now(), deadLineMs: settings.timeouts.write };
-  for (let polls = 0; clock.now() - patience.since < settings.timeouts.write; polls++) {
-    const status = yield* link.transaction(abortAndCheck(link, patience, polls > 0));
+  const limit = { since: clock.now(), deadLineMs: settings.timeouts.write };
+  for (let polls = 0; clock.now() - limit.since < settings.timeouts.write; polls++) {
+    const status = yield* link.transaction(abortAndCheck(link, limit, polls > 0));
     if (!status) return link.idlesLow;
     if (!status.needsRecovery) break;
-    yield link.backOff(clock.now() - patience.since, polls);
+    yield link.backOff(clock.now() - limit.since, polls);
   }
   return true;
 }
 
 /** Returns nothing if the card stays busy. */
-function* abortAndCheck(link: Link, patience: Patience, startToken: boolean): Operation<Outcome | undefined> {
-  return (yield* abortTransfer(link, patience, startToken)) ? yield* checkStatus(link) : undefined;
+function* abortAndCheck(link: Link, limit: BusyLimit, startToken: boolean): Operation<Outcome | undefined> {
+  return (yield* abortTransfer(link, limit, startToken)) ? yield* checkStatus(link) : undefined;
 }

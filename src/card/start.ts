@@ -5,7 +5,16 @@ import type { Card } from './card.ts';
 import { checkStatus } from './command.ts';
 import { symptomError } from './diagnosis.ts';
 import type { Link } from './link.ts';
-import { insist, ocrIn, powerUp, REFUSALS, reset, startCommand, type Version, wake } from './power-up.ts';
+import {
+  ocrIn,
+  powerUp,
+  REFUSALS,
+  reset,
+  sendUntilAccepted,
+  startCommand,
+  type Version,
+  wake,
+} from './power-up.ts';
 import {
   DEFAULT_SPEED_HZ,
   HIGH_SPEED_HZ,
@@ -40,7 +49,7 @@ export function* start(card: Card, silenceMs: number): Operation<Registers> {
   yield* wake(link);
   yield* letWriteFinish(card);
   const version = yield* reset(link, silenceMs);
-  card.forgetHabits();
+  card.forgetWorkarounds();
   card.step = 'power-up';
   const firstOcr = yield* powerUpAs(card, version);
 
@@ -54,7 +63,7 @@ export function* start(card: Card, silenceMs: number): Operation<Registers> {
   card.csd = csd;
   link.byteAddressed = csd.version === 1;
   // 512 is the default of every card, so a refusal does no harm.
-  if (link.byteAddressed) yield* insist(link, SET_BLOCKLEN, BLOCK_SIZE);
+  if (link.byteAddressed) yield* sendUntilAccepted(link, SET_BLOCKLEN, BLOCK_SIZE);
   const cid = yield* fetchOptional(card, SEND_CID, 16);
   const scr = yield* fetchOptional(card, SEND_SCR, 8);
   if (!cid) link.workarounds.add('no-cid');

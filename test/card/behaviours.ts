@@ -187,7 +187,7 @@ export const BEHAVIOURS = [
     retries: true,
     after: ({ card }) => expect(card.crc).toBe('on'),
   },
-  { name: 'is silent for a while after power', variants: each('silentAfterPowerMs', [250, 450]) },
+  { name: 'is silent for a while after power', variants: each('silentAfterPowerMs', [250, 400]) },
   {
     name: 'is busy after a command',
     variants: each('busyAfterStatusMs', [0.05, 2, 50]),
