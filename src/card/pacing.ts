@@ -9,8 +9,6 @@ const SHARED_TRANSFER_MS = 1.32;
 /** Guesses at a card's gaps stop here, so that one slow block cannot make the next transfer long. */
 const LONGEST_LATENCY = 1536;
 const LONGEST_GAP = 16;
-/** About what a call to the port costs: 50 µs at 25 MHz. */
-const CALL_BYTES = 160;
 /** A busy window is fitted to this many writes at a time. */
 const TRIM_EVERY = 16;
 
@@ -57,6 +55,8 @@ export class BusyWindow {
   #trimAt = TRIM_EVERY;
   /** The window that the last write would have needed, if it outlasted its own. */
   #missed = 0;
+  /** What one more poll costs on this port, as the time of so many bytes. 160 is 50 µs at 25 MHz. */
+  #pollCost = 160;
 
   /** The card was ready within the window, after `needed` bytes. */
   noteHit(needed: number): void {
@@ -64,16 +64,17 @@ export class BusyWindow {
     this.#note(Math.max(needed, BUSY_WINDOW));
   }
 
-  /** The card outlasted a window of `tried` bytes, by the time of `beyond` more. */
-  noteMiss(tried: number, beyond: number): void {
+  /** The card outlasted a window of `tried` bytes, by the time of `beyond` more. `nearly`: one poll did. */
+  noteMiss(tried: number, beyond: number, nearly: boolean): void {
     if (tried < this.length) return;
+    if (nearly) this.#pollCost = beyond;
     if (this.#missed) {
       // One slow write is jitter or a stall. Two in a row are the card's pace, which the next one measures.
       this.length = Math.min(tried + beyond, this.#missed);
       this.#noted = 0;
       this.#trimAt = 1;
-    } else if (beyond < 2 * CALL_BYTES) {
-      // It was ready at the first poll, so a little more might have done.
+    } else if (nearly) {
+      // A little more might have done.
       this.length = tried + 1 + (tried >> 4);
       this.#note(this.length);
     }
@@ -83,20 +84,20 @@ export class BusyWindow {
   #note(needed: number): void {
     this.#needs[this.#noted++] = needed;
     if (this.#noted < this.#trimAt) return;
-    this.length = cheapestWindow(this.#needs, this.#noted);
+    this.length = cheapestWindow(this.#needs, this.#noted, this.#pollCost);
     this.#noted = 0;
     this.#trimAt = TRIM_EVERY;
   }
 }
 
 /** A long window wastes its tail on each quick write, and a short one costs each slow write another call. */
-function cheapestWindow(needs: Int32Array, count: number): number {
+function cheapestWindow(needs: Int32Array, count: number, pollCost: number): number {
   let best = 0;
   let leastWaste = Number.POSITIVE_INFINITY;
   for (let candidate = 0; candidate < count; candidate++) {
     const length = needs[candidate];
     let waste = 0;
-    for (let i = 0; i < count; i++) waste += needs[i] <= length ? length - needs[i] : CALL_BYTES;
+    for (let i = 0; i < count; i++) waste += needs[i] <= length ? length - needs[i] : pollCost;
     if (waste >= leastWaste) continue;
     leastWaste = waste;
     best = length;

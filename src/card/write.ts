@@ -180,8 +180,10 @@ function readyAt({ rx, position }: Link): number {
 function* waitBeyond(link: Link, window: BusyWindow, start: number): Operation {
   const tried = link.rx.length - start;
   const since = link.clock.now();
+  yield link.receive(BUSY_WINDOW);
+  const nearly = link.seenReady;
   yield* link.expectReady();
-  window.noteMiss(tried, bytesIn(link.clock.now() - since, link.hz));
+  window.noteMiss(tried, bytesIn(link.clock.now() - since, link.hz), nearly);
 }
 
 /** One attempt to erase the blocks from `first` to `last`. */
