@@ -147,7 +147,7 @@ export class BusPirate implements Bridge {
    * in. Replies have no framing, so it is the acknowledgement at the end that shows none to be shifted.
    */
   async #command(command: string, data = '', extraMs = 0): Promise<string> {
-    if (this.#link.unread !== '') throw this.#outOfStep();
+    if (this.#link.unread.length > 0) throw this.#outOfStep();
     const total = data.length + OK.length;
     this.#link.send(data + command);
     await this.#link.expect((unread) => unread.length >= total, this.#link.timeFor(2 * total) + extraMs);
