@@ -129,6 +129,12 @@ int scandir64(const char *path, struct dirent64 ***list, int (*keep)(const struc
   return REAL(scandir64)(ours ? under_root(path, buffer) : path, list, keep, compare);
 }
 
+// Some builds of libuv call the names without 64, which on a 64-bit machine are the same functions.
+int scandir(const char *path, struct dirent ***list, int (*keep)(const struct dirent *),
+            int (*compare)(const struct dirent **, const struct dirent **)) {
+  return scandir64(path, (void *)list, (void *)keep, (void *)compare);
+}
+
 ssize_t write(int fd, const void *data, size_t length) {
   char buffer[PATH_MAX];
   const char *path = path_of(fd, buffer);
@@ -140,6 +146,8 @@ ssize_t pwrite64(int fd, const void *data, size_t length, off64_t offset) {
   char buffer[PATH_MAX];
   return path_of(fd, buffer) ? write(fd, data, length) : REAL(pwrite64)(fd, data, length, offset);
 }
+
+ssize_t pwrite(int fd, const void *data, size_t length, off_t offset) { return pwrite64(fd, data, length, offset); }
 
 // Sends each transfer's struct followed by its bytes, and shares out the bytes that come back.
 static int spi_message(const char *path, const struct spi_ioc_transfer *transfers, size_t count) {

@@ -1,0 +1,42 @@
+// What the tarball holds, and that it works with no addon.
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { it } from 'vitest';
+import { manifest, ROOT } from '../../scripts/package/manifest.ts';
+import { run } from './pack.ts';
+import { bareProject, expectToWork, home, tarball, tool } from './projects.ts';
+
+async function expectTypes(project) {
+  const files = ['module.mts', 'common.cts'];
+  for (const name of files) cpSync(join(project, 'types.ts'), join(project, name));
+  const settings = ['--noEmit', '--strict', '--module', 'node16', '--target', 'es2022', '--lib', 'es2022'];
+  const nodeTypes = ['--typeRoots', join(ROOT, 'node_modules/@types'), '--types', 'node'];
+  await run(project, tool('tsc'), ...settings, ...nodeTypes, ...files);
+}
+
+it.concurrent('installs from a tarball without the addons, with types', async () => {
+  const cwd = await bareProject();
+  await expectToWork({ cwd }, 'without');
+  await expectTypes(cwd);
+});
+
+it.concurrent('ships the build, the manual and the licence, and no test', async ({ expect }) => {
+  const top = join(await bareProject(), 'node_modules', manifest.name);
+  expect(readdirSync(top).sort()).toEqual([
+    'LICENSE',
+    'README.md',
+    'dist',
+    'docs',
+    'package.json',
+    'wiring.md',
+  ]);
+  expect(readdirSync(top, { recursive: true }).filter((name) => /\.test\./.test(name))).toEqual([]);
+  expect(readFileSync(join(ROOT, 'package-lock.json'), 'utf8')).not.toContain('"resolved"');
+});
+
+it.concurrent('satisfies publint and arethetypeswrong', async ({ expect }) => {
+  expect(await run(home, tool('publint'), 'run', '--strict', tarball)).not.toMatch(/Errors|Warnings/);
+  // The Espruino file is for a board, not for TypeScript.
+  const verdict = await run(home, tool('attw'), tarball, '--exclude-entrypoints', 'espruino');
+  expect(verdict).toContain('No problems found');
+});
