@@ -33,6 +33,16 @@ function damage(card, metadata, random) {
       card.write(block, other.bytes);
       return `${other.block} written to ${block}`;
     },
+    // A first cluster, a size or a link takes another's value, in both FATs if it is in one.
+    field({ block, bytes }) {
+      const used = bytes.findLastIndex(Boolean) + 1;
+      const offset = pick([11, 20, 24, 26, 26, 28, 2 * random(16)]);
+      const [to, from] = [0, 1].map(() => 32 * random(Math.ceil(used / 32) || 1) + offset);
+      const changed = Buffer.from(bytes);
+      pick([bytes, bytes, pick(metadata).bytes]).copy(changed, to, from, from + 2);
+      for (const twin of metadata) if (twin.bytes.equals(bytes)) card.write(twin.block, changed);
+      return `byte ${to} of ${block} from ${from}`;
+    },
     bits({ block, bytes }) {
       const flipped = Buffer.from(bytes);
       const bits = Array.from({ length: pick([1, 3, 10]) }, () => random(4096));
@@ -41,7 +51,9 @@ function damage(card, metadata, random) {
       return `bits ${bits} of ${block}`;
     },
   };
-  return Array.from({ length: 1 + random(4) }, () => pick(Object.values(kinds))(pick(metadata)));
+  // Most of exFAT's blocks are its boot regions and up-case table, which the last ones are not.
+  const place = () => pick(random(2) ? metadata : metadata.slice(-12));
+  return Array.from({ length: 1 + random(4) }, () => pick([kinds.field, ...Object.values(kinds)])(place()));
 }
 
 /** A card that is past repair may be refused, and one whose power is cut fails. */
@@ -71,8 +83,10 @@ describeWith(['dosfstools', 'exfatprogs'], 'a repair of several faults at once',
           const problems = tryRepair(card.clone());
           if (random(2)) tryRepair(new FaultyDevice(card, { cutPowerAfterBlocks: random(40) }));
           assertNothingLost(before, readableFiles(card), problems, files);
-          tryRepair(card);
+          const left = tryRepair(card).filter(({ repaired }) => !repaired);
           assertNothingLost(before, readableFiles(card), problems, files);
+          const isRefused = left.some(({ message }) => /nothing can be repaired|image has/.test(message));
+          if (left.length > 0 && !isRefused) throw new Error(`left: ${left[0].path} ${left[0].message}`);
         } catch (error) {
           failures.push(`seed ${seed} (${steps.join('; ')}): ${error.message}`);
         }
