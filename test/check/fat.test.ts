@@ -202,11 +202,27 @@ const DAMAGE = {
     patch: (fat) => fat.setLink(fat.first('DIR'), fat.first('SUB')),
   },
   'a file that is marked as a directory': {
-    kind: 'broken-chain',
+    kind: 'bad-entry',
     path: '/B.BIN',
     patch: (fat) => fat.slot('B.BIN').fill(0x10, 11, 12),
-    costs: ['/B.BIN'],
-    recovered: FILES['/B.BIN'],
+  },
+  'a directory that is all junk': {
+    kind: 'broken-chain',
+    path: '/DIR/SUB',
+    patch: (fat) => fat.cluster(fat.first('SUB')).fill(0xff),
+    costs: ['/DIR/SUB/DEEP.BIN'],
+    recovered: FILES['/DIR/SUB/DEEP.BIN'],
+  },
+  'a size that Windows had yet to store': {
+    types: ['fat32'],
+    kind: 'size-mismatch',
+    path: '/A.BIN',
+    patch(fat) {
+      fat.setLink(1, fat.end >>> 1);
+      fat.slot('A.BIN').writeUInt32LE(1024, 28);
+    },
+    costs: ['/A.BIN'],
+    recovered: FILES['/A.BIN'].subarray(1024),
   },
   'each FAT damaged in another file': {
     kind: 'fat-copies',

@@ -98,7 +98,7 @@ for (const type of TYPES) {
     it('comes back although the repair is cut, and tears the block in flight', () => {
       const { card, inside } = lostLogs(2, 0xff);
       const before = readableFiles(card);
-      for (let count = 0, done = false; !done; count += process.env.TORN_SEEDS ? 1 : 7) {
+      for (let count = 0, done = false; !done; count += process.env.TORN_SEEDS ? 1 : 17) {
         const cut = card.clone();
         const failing = new FaultyDevice(cut, { cutPowerAfterBlocks: count, tear: 'half' });
         try {

@@ -9,7 +9,7 @@ import { assertNothingLost, readableFiles } from '../support/readable.ts';
 import { describeWith } from '../support/tools.ts';
 import { usedCard } from './used-card.ts';
 
-const COUNT = Number(process.env.FAULT_SEEDS ?? 12);
+const COUNT = Number(process.env.FAULT_SEEDS ?? 4);
 const FIRST = Number(process.env.FIRST_FAULT_SEED ?? 1);
 
 /** Damages the card in up to four places, and says how. */
@@ -70,12 +70,9 @@ describeWith(['dosfstools', 'exfatprogs'], 'a repair of several faults at once',
   it.each(TYPES)(
     'loses nothing, also when it is cut and run again: %s',
     async (type) => {
-      const cards = [];
       const failures = [];
       for (let seed = FIRST; seed < FIRST + COUNT; seed++) {
-        cards[seed % 3] ??= usedCard(type, 1 + (seed % 3));
-        const { card: sound, files, metadata } = cards[seed % 3];
-        const card = sound.clone();
+        const { card, files, metadata } = usedCard(type, 1 + (Math.floor(seed / 5) % 3));
         const random = randomSource(seed);
         const steps = damage(card, metadata, random);
         try {

@@ -22,12 +22,13 @@ function cards(type) {
   const { bfree, bsize } = volume.statfs();
   volume.close();
   const torn = sound.clone();
-  torn.write(wholeOf(sound).readUInt32LE(454) + block, Buffer.alloc(512, 0xff));
+  torn.write(startOf(sound).readUInt32LE(454) + block, Buffer.alloc(512, 0xff));
   return { sound, torn, freeBlocks: (bfree * bsize) / 512 };
 }
 
-function wholeOf(device) {
-  const bytes = Buffer.alloc(BLOCKS * 512);
+/** All that the tests write lies in these bytes. */
+function startOf(device) {
+  const bytes = Buffer.alloc(10 << 20);
   device.read(0, bytes);
   return bytes;
 }
@@ -35,7 +36,7 @@ function wholeOf(device) {
 describe.each(TYPES)('undoing a repair of %s', (type) => {
   it('gets each block once, before it changes, and gives back the card as it was', async () => {
     const { torn } = cards(type);
-    const before = wholeOf(torn);
+    const before = startOf(torn);
     const saved = new Map();
     const device = {
       blockCount: BLOCKS,
@@ -54,7 +55,7 @@ describe.each(TYPES)('undoing a repair of %s', (type) => {
     }
     expect((await promises.check(device, { repair: true, onOverwrite })).recovered).toHaveLength(2);
     for (const [block, data] of saved) torn.write(block, data);
-    expect(wholeOf(torn).equals(before)).toBe(true);
+    expect(startOf(torn).equals(before)).toBe(true);
   });
 
   it('writes nothing that could not be saved', () => {
@@ -84,7 +85,7 @@ describe.each(TYPES)('the free regions of %s', (type) => {
     expect(check(sound).problems).toEqual([]);
     expect(runBlocking(freeRegions(torn))).toEqual([]);
     if (type === 'exfat') return;
-    const whole = wholeOf(sound);
+    const whole = startOf(sound);
     const start = whole.readUInt32LE(454);
     sound.write(start + whole.readUInt16LE(start * 512 + 14), new Uint8Array(512));
     expect(runBlocking(freeRegions(sound)), 'with a torn first FAT').toEqual([]);

@@ -53,8 +53,7 @@ export function blocksOf(files) {
   return blocks;
 }
 
-/** Odd seeds give a card that lost power, with a log open. Seeds go through three sizes of cluster. */
-export function usedCard(type, seed) {
+function makeCard(type, seed) {
   const { device, head } = formatted(type, [1, 4, 2][seed % 3]);
   /** For each block that is not blank, what it held before its last write. */
   const earlier = new Map();
@@ -86,6 +85,14 @@ export function usedCard(type, seed) {
     .filter(({ bytes }) => !data.has(firstBytes(bytes, 0)))
     .sort((a, b) => a.block - b.block);
   return { card, files, metadata };
+}
+
+const made = {};
+
+/** Odd seeds give a card that lost power, with a log open. Seeds go through three sizes of cluster. */
+export function usedCard(type, seed) {
+  made[type + seed] ??= makeCard(type, seed);
+  return { ...made[type + seed], card: made[type + seed].card.clone() };
 }
 
 /** dosfstools or exfatprogs, on a copy of a `MemoryDevice`. */

@@ -56,6 +56,7 @@ export function readableFiles(device) {
 }
 
 function commonStart(bytes, other) {
+  if (bytes.equals(other.subarray(0, bytes.length))) return bytes;
   const end = bytes.findIndex((byte, at) => byte !== other[at]);
   // A stray link leads into other data, whose first bytes may agree by chance.
   return end < 0 ? bytes : bytes.subarray(0, end - (end % 512));

@@ -233,6 +233,11 @@ export class FatDirectoryCheck {
         fix,
       );
     }
+    if (entry.attributes !== entry.record[AT_ATTRIBUTES]) {
+      this.#survey.report('bad-entry', path, 'is a file, but is marked as a directory', STAGE.entries, () =>
+        layout.update(entry),
+      );
+    }
     if (isDirectory(entry) && readUint(entry.record, AT_SIZE, 4)) {
       this.#survey.report('size-mismatch', path, 'is a directory, but has a size', STAGE.tidying, () =>
         layout.update(entry),

@@ -47,6 +47,8 @@ export class FatInspector implements Inspector {
         table.setLink(0, mark),
       );
     }
+    // This driver never clears that bit of link 1. What a PC or a camera left past a file's size may be wanted.
+    survey.damaged ||= table.bits > 12 && (yield* table.link(1)) < table.endMark / 2;
     return [];
   }
 

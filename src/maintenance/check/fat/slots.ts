@@ -16,7 +16,14 @@ import {
 } from '../../../fat/slots.ts';
 import { readUint } from '../../../io/bytes.ts';
 import type { Operation } from '../../../io/operation.ts';
-import { type Entry, isDirectory, SLOT_SIZE, SLOTS_PER_BLOCK, VOLUME_LABEL } from '../../../layout/entry.ts';
+import {
+  DIRECTORY,
+  type Entry,
+  isDirectory,
+  SLOT_SIZE,
+  SLOTS_PER_BLOCK,
+  VOLUME_LABEL,
+} from '../../../layout/entry.ts';
 import { CREATED } from '../../../layout/layout.ts';
 import { MIN_JUNK_SLOTS } from '../directory-blocks.ts';
 import type { BlockContent } from '../survey.ts';
@@ -145,7 +152,7 @@ export function* isJunk(layout: FatLayout, { record, id, first, size }: Entry): 
   return junk.length >= MIN_JUNK_SLOTS;
 }
 
-/** `layout.readEntry`, passing over junk. */
+/** `layout.readEntry`, passing over junk. A file that is marked as a directory comes back as the file that it is. */
 export function* readSoundEntry(
   layout: FatLayout,
   directory: Entry,
@@ -153,5 +160,11 @@ export function* readSoundEntry(
 ): Operation<Entry | undefined> {
   let entry = yield* layout.readEntry(directory, from);
   while (entry && (yield* isJunk(layout, entry))) entry = yield* layout.readEntry(directory, entry.end);
-  return entry;
+  if (!entry || !isDirectory(entry) || !readUint(entry.record, AT_SIZE, 4)) return entry;
+  const record = new Uint8Array(entry.record);
+  record[AT_ATTRIBUTES] &= ~DIRECTORY;
+  if ((yield* hasContent(layout, entry.record)) || !(yield* hasContent(layout, record))) return entry;
+  if ((yield* judgeFatBlock(layout, layout.clusterBlock(entry.first))) === 'entries') return entry;
+  const { attributes, size, clusters } = decodeRecord(layout, record);
+  return { ...entry, attributes, size, clusters };
 }
