@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import type { Volume } from 'sdcard-fs/blocking';
 import type { MemoryDevice } from 'sdcard-fs/sim';
 import { runJob, type Subject } from './session.ts';
-import { cardWithFiles, halfFullCard, usualCard } from './volumes.ts';
+import { cardWithFiles, cutDuringMove, halfFullCard, usualCard } from './volumes.ts';
 
 /** Source text: the steps that prepare, the timed step, and any that tidy up. */
 interface Script {
@@ -14,7 +14,7 @@ interface Script {
 
 export interface Call {
   title: string;
-  targetMs: number;
+  targetMs?: number;
   store(): MemoryDevice;
   ours: Script;
   builtIn: Script;
@@ -182,6 +182,12 @@ export const CALLS = {
     ours: { before: ['CONNECT'], timed: 'result=volume.statfs().bfree' },
     builtIn: { before: ['CONNECT'], timed: 'result=fs.getFree().freeSectors/64' },
     result: (volume) => volume.statfs().bfree,
+  },
+  'unlink-unclean': {
+    title: 'First `unlink` on a card that was not closed, and has 200 long names',
+    store: () => cutDuringMove(cardWithFiles(longNames(200))),
+    ...both('volume.unlink("/logs/sensor-log-1001.csv")'),
+    result: (volume) => void assert.equal(volume.readdir('/logs').length, 199),
   },
 } satisfies Record<string, Call>;
 

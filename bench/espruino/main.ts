@@ -77,8 +77,8 @@ async function showCalls(): Promise<void> {
       : undefined;
     rows.push([
       call.title,
-      ours === undefined ? 'failed' : judged(time(ours), ours <= call.targetMs),
-      time(call.targetMs),
+      ours === undefined ? 'failed' : judged(time(ours), ours <= (call.targetMs ?? ours)),
+      call.targetMs ? time(call.targetMs) : '',
       builtIn === undefined ? '' : time(builtIn),
     ]);
   }

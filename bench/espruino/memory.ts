@@ -1,6 +1,6 @@
 // What the module takes of a board's variables and stack.
-import { runJob, type Subject } from './session.ts';
-import { formatted, usualCard } from './volumes.ts';
+import { type Job, runJob, type Subject } from './session.ts';
+import { cutDuringMove, formatted, usualCard } from './volumes.ts';
 
 const USAGE = 'result=process.memory().usage';
 
@@ -59,6 +59,16 @@ const EVERY_CALL = [
   'file=volume.open("/d/c","a");file.write("text");volume.close()',
 ];
 
+/** The search for half-moved files, and the copy that parts two names. */
+const AFTER_A_CUT = [
+  'CONNECT',
+  'volume.open("/new","r+").close()',
+  'volume.appendFile("/moving/old","text")',
+];
+
+/** Late answers, stalls and noise at any clock, so that the waits and retries are reached from every depth. */
+const TROUBLE = { responseDelay: 8, writeStall: { every: 3, ms: 20 }, bitErrors: { aboveHz: 0, every: 3 } };
+
 export interface Depth {
   /** The fewest bytes of stack that stayed untouched. */
   stackLeft: number;
@@ -68,16 +78,14 @@ export interface Depth {
 /** Makes every kind of call, on each kind of FAT, on a card that makes the driver wait and try again. */
 export async function measureStack(subject: Subject): Promise<Depth> {
   const depths: Depth[] = [];
-  const cards = [
-    { store: formatted('fat12', 2 ** 20, 512) },
-    {
-      store: formatted('fat32', 2 ** 26, 512),
-      quirks: { writeStall: { every: 3, ms: 20 }, responseDelay: 8 },
-    },
+  const jobs: Job[] = [
+    { store: formatted('fat12', 2 ** 20, 512), steps: EVERY_CALL },
+    { store: formatted('fat32', 2 ** 26, 512), steps: EVERY_CALL, quirks: TROUBLE },
+    { store: cutDuringMove(formatted('fat16', 2 ** 23, 512)), steps: AFTER_A_CUT, quirks: TROUBLE },
   ];
-  for (const card of cards) {
-    const results = await runJob(subject, { ...card, steps: EVERY_CALL });
-    depths.push(...results.map(({ stackLeft }, index) => ({ stackLeft, deepestCall: EVERY_CALL[index] })));
+  for (const job of jobs) {
+    const results = await runJob(subject, job);
+    depths.push(...results.map(({ stackLeft }, index) => ({ stackLeft, deepestCall: job.steps[index] })));
   }
   return depths.reduce((deepest, each) => (each.stackLeft < deepest.stackLeft ? each : deepest));
 }

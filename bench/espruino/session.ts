@@ -79,7 +79,8 @@ export async function runJob(subject: Subject, job: Job): Promise<StepResult[]> 
     throw new Error(reason, { cause: [`in ${steps[results.length]}`, ...stray.slice(1, 8)].join('\n') });
   }
   if (module && violations.length > 0) throw new Error(violations[0].message);
-  const [problem] = module ? check(store).problems : [];
+  const before = new Set(check(job.store.clone()).problems.map(({ kind }) => kind));
+  const problem = module && check(store).problems.find(({ kind }) => !before.has(kind));
   if (problem) throw new Error(`the volume is damaged: ${problem.message}`);
   const volume = mount(store, { readOnly: true });
   try {

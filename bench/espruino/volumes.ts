@@ -33,6 +33,31 @@ export function cardWithFiles(names: string[]): MemoryDevice {
   });
 }
 
+/** `store` after a power cut that left the file /moving/old under the name /new too. */
+export function cutDuringMove(store: MemoryDevice): MemoryDevice {
+  const volume = mount(store);
+  volume.mkdir('/moving');
+  volume.writeFile('/moving/old', 'x'.repeat(1500));
+  volume.close();
+  const states: MemoryDevice[] = [];
+  const mover = mount({
+    blockCount: store.blockCount,
+    read: (block, into) => store.read(block, into),
+    write(block, data) {
+      store.write(block, data);
+      states.push(store.clone());
+    },
+  });
+  mover.rename('/moving/old', '/new');
+  mover.close();
+  const halfMoved = states.find((state) => {
+    using found = mount(state, { readOnly: true });
+    return found.readdir('/').includes('new') && found.readdir('/moving').includes('old');
+  });
+  if (!halfMoved) throw new Error('the move never had both names');
+  return halfMoved;
+}
+
 /** A card whose first half belongs to eight large files, with no free count and no hint of where space is. */
 export function halfFullCard(type: 'fat16' | 'fat32', bytes: number): MemoryDevice {
   const FILES = 8;
