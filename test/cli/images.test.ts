@@ -26,7 +26,7 @@ describe.each([
     const before = digest();
     expect(await sd('get', '-r', '/', local('out'))).toMatchObject({
       status: 1,
-      stderr: expect.stringMatching(/EUCLEAN.*'\/log'/),
+      stderr: expect.stringMatching(/image.*(ends|short).*'\/log'/),
     });
     expect(readFileSync(local('out', 'first'), 'utf8')).toBe('whole');
     expect((await sd('mkdir', '/new')).stderr).toMatch(/EROFS.*shorter/);
@@ -94,6 +94,15 @@ describe('an image that is not raw', () => {
       await expectNamed(local('packed'), tool);
     });
   });
+});
+
+it.each([255, 40_000])('put does not believe a stale count of %i free clusters', async (count) => {
+  const { sd, local, image } = rig({}, { type: 'fat32', size: 40 * MIB, clusterSize: 512 });
+  const bytes = readFileSync(image);
+  bytes.writeUInt32LE(count, bytes.indexOf('rrAa') + 4);
+  writeFileSync(image, bytes);
+  writeFileSync(local('big'), Buffer.alloc(count * 512 + MIB));
+  expect(await sd('put', local('big'), '/')).toMatchObject({ status: 0, stderr: '' });
 });
 
 it('stops waiting for another writer at Ctrl-C', async () => {

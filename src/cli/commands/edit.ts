@@ -1,6 +1,7 @@
 // mkdir, rm, mv and label.
 import type { Volume } from '../../index.ts';
-import { checkNoDrive, childPath, composed, lastName } from '../files/card-paths.ts';
+import { compose } from '../../io/text.ts';
+import { checkNoDrive, childPath, lastName } from '../files/card-paths.ts';
 import { expandDestination, expandPaths } from '../files/wildcards.ts';
 import { ifPresent, refuse } from '../job.ts';
 import type { Session } from '../session.ts';
@@ -10,7 +11,7 @@ export function mkdir(session: Session, paths: string[], parents: boolean): Prom
     for (const path of paths) {
       await session.attempt(async () => {
         checkNoDrive(path);
-        await volume.mkdir(composed(path), { recursive: parents });
+        await volume.mkdir(compose(path), { recursive: parents });
       });
     }
   });

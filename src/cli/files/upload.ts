@@ -1,11 +1,11 @@
 // Writes files and directories to the card, for `put` and `cp`.
 import type { SdError, Volume } from '../../index.ts';
-import { foldCase } from '../../io/text.ts';
+import { compose, foldCase } from '../../io/text.ts';
 import { checkName, trimName } from '../../layout/names.ts';
 import { ifPresent, refuse } from '../job.ts';
 import type { Session } from '../session.ts';
 import { showBytes } from '../units.ts';
-import { childPath, composed, endsInSlash } from './card-paths.ts';
+import { childPath, endsInSlash } from './card-paths.ts';
 import { Meter } from './meter.ts';
 import { bytesIn, type Tree } from './tree.ts';
 import { hasSameTime, isUnchanged } from './unchanged.ts';
@@ -63,10 +63,10 @@ class Upload {
     const keys = new Set([...listed].map(foldCase));
     // Of two that collide, the one already there keeps its place. Names like short aliases go before any is made.
     const rank = ({ name }: Tree): number =>
-      listed.has(name) || listed.has(composed(name)) ? 0 : /~\d/.test(name) ? 1 : 2;
+      listed.has(name) || listed.has(compose(name)) ? 0 : /~\d/.test(name) ? 1 : 2;
     for (const entry of entries.sort((a, b) => rank(a) - rank(b))) {
       await this.#meter.attempt(bytesIn([entry]), async () => {
-        const name = listed.has(entry.name) ? entry.name : composed(entry.name);
+        const name = listed.has(entry.name) ? entry.name : compose(entry.name);
         checkHoldable(name, entry.path);
         const path = childPath(directory, name);
         await this.#claim(path, entry, keys.has(foldCase(entry.name)));
@@ -129,9 +129,15 @@ class Upload {
       );
     }
     if (size < LARGE_FILE) return;
-    const { bfree, bsize } = await this.#volume.statfs();
-    if (size <= bfree * bsize) return;
-    const what = `was not copied: it takes ${showBytes(size)}, and the card has ${showBytes(bfree * bsize)} free`;
+    const freeBytes = async (exact: boolean): Promise<number> => {
+      const { bfree, bsize } = await this.#volume.statfs('/', { exact });
+      return bfree * bsize;
+    };
+    // The count that FAT32 stores is quick to read, and may be stale.
+    if (size <= (await freeBytes(false))) return;
+    const free = await freeBytes(true);
+    if (size <= free) return;
+    const what = `was not copied: it takes ${showBytes(size)}, and the card has ${showBytes(free)} free`;
     throw refuse(
       'ENOSPC',
       path,

@@ -1,9 +1,9 @@
 // The shell cannot see the card, so the command expands * and ? itself. No FAT name can hold either.
 // Brackets are not special, since names can hold those.
 import type { SdError, Volume } from '../../index.ts';
-import { foldCase } from '../../io/text.ts';
+import { compose, foldCase } from '../../io/text.ts';
 import { ifPresent, type Job, refuse } from '../job.ts';
-import { checkNoDrive, childPath, composed, endsInSlash } from './card-paths.ts';
+import { checkNoDrive, childPath, endsInSlash } from './card-paths.ts';
 import { readCardTree, readEntries } from './card-tree.ts';
 import type { Tree } from './tree.ts';
 
@@ -110,7 +110,7 @@ export async function expandPaths(
 /** The one place on the card that a copy or a move goes to. */
 export async function expandDestination(job: Job, volume: Volume, pattern: string): Promise<string> {
   checkNoDrive(pattern);
-  if (!hasWildcard(pattern)) return composed(pattern);
+  if (!hasWildcard(pattern)) return compose(pattern);
   const paths = await expand(job, volume, pattern);
   if (paths.length === 1) return paths[0];
   const what = `matches ${paths.length} paths, and a destination is one`;
