@@ -2,7 +2,7 @@ import type { BlockDevice } from '../../block/device.ts';
 import type { Partition } from '../../block/partitions.ts';
 import { sdError } from '../../io/errors.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
-import { ClusterSet } from './cluster-set.ts';
+import { ClusterSet } from '../../layout/cluster-set.ts';
 import { CheckDisk } from './disk.ts';
 import { ExfatInspector } from './exfat/inspector.ts';
 import { surveyFat } from './fat/survey.ts';

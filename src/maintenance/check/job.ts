@@ -1,5 +1,5 @@
 import type { Operation } from '../../io/operation.ts';
-import type { ClusterSet } from './cluster-set.ts';
+import type { ClusterSet } from '../../layout/cluster-set.ts';
 import type { CheckDisk } from './disk.ts';
 import type { Inspector, Survey } from './survey.ts';
 

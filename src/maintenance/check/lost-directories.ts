@@ -1,8 +1,8 @@
 // Finds directories among lost clusters, so that their files come back with their names and sizes.
 import { BLOCK_SIZE } from '../../block/device.ts';
 import type { Operation } from '../../io/operation.ts';
+import { ClusterSet } from '../../layout/cluster-set.ts';
 import { DIRECTORY, type Entry, isDirectory } from '../../layout/entry.ts';
-import { ClusterSet } from './cluster-set.ts';
 import { hasEndMark, judgeCluster } from './directory-blocks.ts';
 import type { Pass } from './job.ts';
 import { LINKS_PER_PAUSE } from './trace-chain.ts';

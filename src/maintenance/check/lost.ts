@@ -1,10 +1,10 @@
 // Clusters that are marked in use but belong to nothing.
 import { BLOCK_SIZE } from '../../block/device.ts';
 import type { Operation } from '../../io/operation.ts';
+import { ClusterSet } from '../../layout/cluster-set.ts';
 import { ARCHIVE, type Entry } from '../../layout/entry.ts';
 import { FIRST_CLUSTER } from '../../layout/table.ts';
 import { readContent } from '../../volume/content.ts';
-import { ClusterSet } from './cluster-set.ts';
 import { LostAndFound } from './found.ts';
 import { type Pass, wasOnlyCut } from './job.ts';
 import { findLostDirectories } from './lost-directories.ts';

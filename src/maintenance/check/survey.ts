@@ -1,7 +1,7 @@
 import type { Operation } from '../../io/operation.ts';
+import { ClusterSet } from '../../layout/cluster-set.ts';
 import { type Entry, SLOTS_PER_BLOCK } from '../../layout/entry.ts';
 import type { Layout } from '../../layout/layout.ts';
-import { ClusterSet } from './cluster-set.ts';
 import type { ProblemKind } from './problem.ts';
 
 /** The order of repairing. Each stage relies on those before it, and the volume is surveyed anew in between. */

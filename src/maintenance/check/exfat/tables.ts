@@ -15,9 +15,9 @@ import { defaultUpcaseTable } from '../../../exfat/upcase-default.ts';
 import { addSet, writeSlots } from '../../../exfat/write-directory.ts';
 import { readUint, writeUint } from '../../../io/bytes.ts';
 import type { Operation } from '../../../io/operation.ts';
+import { ClusterSet } from '../../../layout/cluster-set.ts';
 import { blankEntry, type Entry, SLOT_SIZE } from '../../../layout/entry.ts';
 import { FIRST_CLUSTER } from '../../../layout/table.ts';
-import { ClusterSet } from '../cluster-set.ts';
 import { type Located, STAGE, type Survey } from '../survey.ts';
 
 const CLUSTERS_PER_PAUSE = 4096;

@@ -1,1 +1,0 @@
-export { ClusterSet } from '../../layout/cluster-set.ts';
