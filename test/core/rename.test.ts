@@ -7,8 +7,7 @@ import { describeWith, scratchDirectory, tryTool } from '../support/tools.ts';
 const [OLD, NEW] = [patternBytes(1500, 1), patternBytes(2100, 2)];
 
 /** Each state that a power cut in `action` can leave, the first and the last included. */
-function cutsOf(type, prepare, action) {
-  const card = TestCard.formatted(type, scratchDirectory());
+function cutsOf(card, prepare, action) {
   const device = card.blank();
   const volume = mount(device);
   prepare(volume);
@@ -19,7 +18,6 @@ function cutsOf(type, prepare, action) {
   volume.close();
   expect(card.fsck(device)).toBe('');
   return {
-    card,
     writes,
     cuts: Array.from({ length: writes.length + 1 }, (_, count) => start.with(writes.slice(0, count))),
   };
@@ -32,6 +30,7 @@ function look(device, question) {
 
 describeWith(['dosfstools', 'exfatprogs'], 'rename', () => {
   it.each(TYPES)('takes one block write where the block has room for the new name: %s', (type) => {
+    const card = TestCard.formatted(type, scratchDirectory());
     for (const [from, to] of [
       ['a', 'b'],
       ['a.txt', 'A.TXT'],
@@ -40,7 +39,7 @@ describeWith(['dosfstools', 'exfatprogs'], 'rename', () => {
       ['dir', 'folder'],
     ]) {
       const prepare = (volume) => (from === 'dir' ? volume.mkdir('/dir') : volume.writeFile(`/${from}`, OLD));
-      const { writes, cuts } = cutsOf(type, prepare, (volume) => volume.rename(`/${from}`, `/${to}`));
+      const { writes, cuts } = cutsOf(card, prepare, (volume) => volume.rename(`/${from}`, `/${to}`));
       expect([writes.length, look(cuts[1], (volume) => volume.readdir('/'))]).toEqual([1, [to]]);
     }
   });
@@ -53,9 +52,8 @@ describeWith(['dosfstools', 'exfatprogs'], 'rename', () => {
         for (let index = 0; index < between; index++) volume.writeFile(`/another file ${index}`, 'x');
         volume.writeFile('/state.json', OLD);
       };
-      const { card, cuts } = cutsOf(type, prepare, (volume) =>
-        volume.rename('/state.json.tmp', '/state.json'),
-      );
+      const card = TestCard.formatted(type, scratchDirectory());
+      const { cuts } = cutsOf(card, prepare, (volume) => volume.rename('/state.json.tmp', '/state.json'));
       for (const cut of cuts) {
         const { path } = TestCard.holding(type, `${card.path}.cut`, cut.flattened().image);
         tryTool(type === 'exfat' ? 'fsck.exfat' : 'fsck.fat', [type === 'exfat' ? '-y' : '-a', path]);
@@ -73,7 +71,8 @@ describeWith(['dosfstools', 'exfatprogs'], 'rename', () => {
       volume.mkdir('/to');
       volume.writeFile('/file', OLD);
     };
-    const { card, cuts } = cutsOf(type, prepare, (volume) => volume.rename('/file', '/to/file'));
+    const card = TestCard.formatted(type, scratchDirectory());
+    const { cuts } = cutsOf(card, prepare, (volume) => volume.rename('/file', '/to/file'));
     const both = cuts.find((cut) =>
       look(cut, (volume) => volume.readdir('/', { recursive: true }).length === 3),
     );

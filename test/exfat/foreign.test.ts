@@ -115,6 +115,13 @@ describeWith(['exfatprogs'], 'exFAT layouts from cameras and factories', () => {
     );
   });
 
+  it('frees the cluster of an empty file that is deleted', async () => {
+    const image = await withFiles({ emptied: '1', kept: '2' });
+    image.editSet('emptied', (set) => set.fill(0, SET.valid, SET.valid + 8).fill(0, SET.size, SET.size + 8));
+    image.ours((volume) => volume.unlink('/emptied'));
+    expectSound(image);
+  });
+
   it('passes over stray Stream and name entries, and a volume GUID', async () => {
     const image = await withFiles({ before: '1', gone: '2', after: '3' });
     image.set('gone')[0] = 0x05;

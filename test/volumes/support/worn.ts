@@ -1,4 +1,5 @@
 // A used card whose every block is accounted for, and a device on which chosen blocks fail.
+import { join } from 'node:path';
 import { mount } from 'sdcard-fs/blocking';
 import { TestCard } from '../../power-loss/test-card.ts';
 import { patternBytes } from '../../support/images.ts';
@@ -9,6 +10,8 @@ export const SEEDS = Array.from(
   { length: Number(process.env.BAD_BLOCK_SEEDS ?? 1) },
   (_, index) => index + 1,
 );
+
+const made = new Map();
 
 export function blockOf(device, block) {
   const bytes = Buffer.alloc(512);
@@ -47,6 +50,14 @@ export function codeOf(action) {
  * directories above it. `metadata` is every block that is neither blank nor a file's content.
  */
 export function usedVolume(type, seed) {
+  const key = `${type} ${seed}`;
+  if (!made.has(key)) made.set(key, makeUsedVolume(type, seed));
+  const used = made.get(key);
+  const card = TestCard.holding(type, join(scratchDirectory(), 'used.img'), used.card.image);
+  return { ...used, card, device: used.device.with() };
+}
+
+function makeUsedVolume(type, seed) {
   const card = TestCard.formatted(type, scratchDirectory());
   const device = card.blank();
   const files = new Map();
