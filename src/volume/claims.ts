@@ -5,7 +5,7 @@ import type { Operation } from '../io/operation.ts';
 import { ClusterSet } from '../layout/cluster-set.ts';
 import { type Entry, isDirectory, type Run } from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
-import type { VolumeState } from './state.ts';
+import type { Tail, VolumeState } from './state.ts';
 
 const CLUSTERS_PER_PAUSE = 4096;
 
@@ -85,15 +85,15 @@ export class ClusterClaims {
     return owners;
   }
 
-  /** For the first cluster of each file whose chain goes on past its size and is its alone: the chain's length. */
-  *findTails(): Operation<Map<number, number>> {
-    const lengths = new Map<number, number>();
+  /** For the first cluster of each file whose chain goes on past its size and is its alone: that tail. */
+  *findTails(): Operation<Map<number, Tail>> {
+    const tails = new Map<number, Tail>();
     for (const { entry, next } of this.#complete ? this.#tails : []) {
       if (this.extraNames.has(entry.first) || this.#state.doubtful.has(entry.first)) continue;
       const count = yield* unlessUnreadable(() => this.#claimTail(next, entry.contiguous));
-      if (count) lengths.set(entry.first, entry.clusters + count);
+      if (count) tails.set(entry.first, { first: next, count });
     }
-    return lengths;
+    return tails;
   }
 
   /** Returns 0 unless the chain is whole, and nobody else's. */

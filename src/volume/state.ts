@@ -17,6 +17,12 @@ export interface LiveEntry extends Entry {
   failure?: Error;
 }
 
+/** The part of a chain that lies past its file's size. */
+export interface Tail {
+  first: number;
+  count: number;
+}
+
 /** The last step of an unlink or a move. */
 interface Removal {
   /** The name to remove. */
@@ -38,8 +44,8 @@ export class VolumeState {
   extraNames = new Map<number, number>();
   /** The first clusters of files whose clusters may be another's. They are neither written to nor freed. */
   readonly doubtful = new Set<number>();
-  /** Once the volume has been surveyed: by first cluster, the length of each chain that is longer than its file. */
-  tails: Map<number, number> | undefined;
+  /** Once the volume has been surveyed: by first cluster, the tail of each file that has one. */
+  tails: Map<number, Tail> | undefined;
   pendingRemoval: Removal | undefined;
   /** An entry as it was before a call that failed. The card may hold it as that call left it. */
   pendingRestore: Entry | undefined;

@@ -93,11 +93,12 @@ export function* surveyVolume(state: VolumeState, finishesMoves: boolean): Opera
 export function* freeTail(state: VolumeState, entry: LiveEntry): Operation {
   if (!entry.directory || isDirectory(entry) || state.readOnlyBecause) return;
   if (!state.tails && (yield* findTail(state.layout, entry))) yield* surveyVolume(state, false);
-  const clusters = state.tails?.get(entry.first);
-  if (!clusters) return;
+  const tail = state.tails?.get(entry.first);
+  // A file that was open during the survey may have grown or shrunk since.
+  if (!tail || tail.first !== (yield* findTail(state.layout, entry))) return;
   yield* state.beginChange();
   state.tails?.delete(entry.first);
-  entry.clusters = clusters;
+  entry.clusters += tail.count;
   // An empty file's record has to stop naming its first cluster.
   entry.changed ||= entry.size === 0;
   yield* state.trim(entry);

@@ -95,6 +95,20 @@ describeWith(TOOLS, 'an empty file that owns clusters', () => {
     },
   );
 
+  it('does not cost a longer chain the data that it has gained since', () => {
+    const { image, raw } = emptied('fat16');
+    poke(image, raw.slotOf('KEPT       ') + 28, littleEndian(100, 4));
+    use(image, (volume) => {
+      const file = volume.open('/KEPT', 'a');
+      volume.unlink('/EMPTY');
+      file.write(patternBytes(30_000));
+      file.close();
+      volume.appendFile('/KEPT', patternBytes(5000));
+      const expected = Buffer.concat([100, 30_000, 5000].map((length) => patternBytes(length)));
+      expect(volume.readFile('/KEPT').equals(expected)).toBe(true);
+    });
+  });
+
   it("leaves them alone if they are another file's", () => {
     const { image, raw } = emptied('fat16');
     poke(image, raw.slotOf('EMPTY      ') + 26, peek(image, raw.slotOf('KEPT       ') + 26, 2));
