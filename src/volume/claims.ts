@@ -32,6 +32,8 @@ export class ClusterClaims {
   /** For each run: its owner's first cluster, its own, and its length. */
   readonly #runs: number[] = [];
   readonly #tails: { entry: Entry; next: number }[] = [];
+  /** Where chains break off, and how many clusters they lack. */
+  readonly #unlinked: Run[] = [];
   #complete = true;
 
   constructor(state: VolumeState) {
@@ -66,10 +68,23 @@ export class ClusterClaims {
       missing -= run.count;
       const last = run.first + run.count - 1;
       const breaksOff = run === runs?.at(-1) || (yield* this.#mayBeHalfLink(last));
-      if (breaksOff && missing > 0) yield* this.#avoidLikelyRest(last + 1, missing);
+      if (breaksOff && missing > 0) this.#unlinked.push({ first: last + 1, count: missing });
     }
     const next = entry.directory && !isDirectory(entry) && missing === 0 && (yield* findTail(layout, entry));
     if (next) this.#tails.push({ entry, next });
+  }
+
+  /** Where a file's links were never stored, its data is most likely in the next clusters that are nobody else's. */
+  *avoidUnlinkedData(): Operation {
+    const { avoided, table } = this.#layout;
+    for (const { first, count } of this.#unlinked) {
+      for (let cluster = first, left = count; left > 0 && cluster < table.limit; cluster++) {
+        if (cluster % CLUSTERS_PER_PAUSE === 0) yield;
+        if (this.#claimed.has(cluster)) continue;
+        avoided.add(cluster);
+        left--;
+      }
+    }
   }
 
   /** The first clusters of the entries that share clusters, other than as two names of one file. */
@@ -132,19 +147,5 @@ export class ClusterClaims {
     const link = yield* table.link(cluster);
     const lowPart = cluster & 1 ? 0x0f : 0xff;
     return (link & lowPart) === 0 || link <= lowPart;
-  }
-
-  /** The links of the rest of a file were never stored. Its data is most likely in the next free clusters. */
-  *#avoidLikelyRest(from: number, count: number): Operation {
-    const layout = this.#layout;
-    for (let first = from, left = count; left > 0 && first < layout.table.limit; left--) {
-      if (left % CLUSTERS_PER_PAUSE === 0) yield;
-      const free = yield* unlessUnreadable(() =>
-        layout.findFree({ first, count: layout.table.limit - first }),
-      );
-      if (!free) return;
-      layout.avoided.add(free);
-      first = free + 1;
-    }
   }
 }

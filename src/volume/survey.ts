@@ -81,6 +81,7 @@ export function* surveyVolume(state: VolumeState, finishesMoves: boolean): Opera
   for (const entry of state.entries)
     if (!entry.directory && entry !== state.layout.root) yield* claims.add(entry);
   const complete = yield* walk(state, finishesMoves, claims);
+  yield* claims.avoidUnlinkedData();
   for (const first of yield* claims.findSharers()) state.doubtful.add(first);
   state.extraNames = claims.extraNames;
   state.tails = complete ? yield* claims.findTails() : new Map();
