@@ -37,6 +37,10 @@ export class BlockCache {
     return this.#data.dirty || this.#metadata.dirty;
   }
 
+  resizeMetadata(blocks: number): void {
+    this.#metadata.resize(blocks);
+  }
+
   holdsMetadata(block: number): boolean {
     return this.#metadata.has(block);
   }

@@ -38,7 +38,7 @@ export interface Backing {
 /** A bounded set of lines. Neighbouring blocks lie side by side in memory, so a run moves in one device call. */
 export class LinePool {
   readonly lineBlocks: number;
-  readonly #capacity: number;
+  #capacity = 1;
   readonly #backing: Backing;
   readonly #lines = new Map<number, Line>();
   #dirty: Line[] = [];
@@ -50,8 +50,13 @@ export class LinePool {
     let lineBlocks = longestLine;
     while (lineBlocks > 1 && lineBlocks * 4 > blocks) lineBlocks /= 2;
     this.lineBlocks = lineBlocks;
-    this.#capacity = Math.max(1, Math.floor(blocks / lineBlocks));
     this.#backing = backing;
+    this.resize(blocks);
+  }
+
+  /** Lines that no longer fit go when the next one is made. */
+  resize(blocks: number): void {
+    this.#capacity = Math.max(1, Math.floor(blocks / this.lineBlocks));
   }
 
   get dirty(): boolean {
@@ -83,16 +88,16 @@ export class LinePool {
   /** Makes a line for `block`, which has none, in place of the one unused for longest. */
   *allocate(block: number): Operation<Line> {
     let line: Line | undefined;
-    if (this.#lines.size >= this.#capacity) {
-      for (const held of this.#lines.values()) if (!line || held.lastUse < line.lastUse) line = held;
-    }
-    if (line) {
+    while (this.#lines.size >= this.#capacity) {
+      line = [...this.#lines.values()].reduce((oldest, held) =>
+        held.lastUse < oldest.lastUse ? held : oldest,
+      );
       if (line.dirtyEnd) yield* this.writeBack(line);
       this.#lines.delete(line.start);
+      this.#recent = undefined;
       line.states.fill(ABSENT);
-    } else {
-      line = new Line(this.lineBlocks);
     }
+    line ??= new Line(this.lineBlocks);
     line.start = block - (block % this.lineBlocks);
     line.lastUse = ++this.#uses;
     this.#lines.set(line.start, line);

@@ -7,6 +7,7 @@ import type { DirectoryScan } from '../layout/directory-scan.ts';
 import { blankEntry, DIRECTORY, type Entry, type Run, SLOT_SIZE } from '../layout/entry.ts';
 import { Layout, type LayoutOptions, type TimeField, UNKNOWN } from '../layout/layout.ts';
 import { checkName, trimName } from '../layout/names.ts';
+import { removeSlots } from '../layout/remove-slots.ts';
 import { AllocationTable } from '../layout/table.ts';
 import { clearCluster, ExfatAllocator, linkRun } from './allocate.ts';
 import { BITS_PER_BLOCK, Bitmap } from './bitmap.ts';
@@ -35,7 +36,7 @@ import {
 import { decodeContent, readSet, type SetSource, vendorContent } from './read-directory.ts';
 import { readTime, writeTime } from './times.ts';
 import { foldWith } from './upcase.ts';
-import { addSet, findSlots, placeSet, removeSet, updateSet } from './write-directory.ts';
+import { addSet, findSlots, placeSet, updateSet } from './write-directory.ts';
 
 const END_OF_CHAIN = 0xffffffff;
 /** A bitmap of 64 KiB, as a 64 GB card has. A larger one is not read just to state the percentage in use. */
@@ -161,13 +162,17 @@ export class ExfatLayout extends Layout implements SetSource {
     return updateSet(this, entry);
   }
 
-  *remove(entry: Entry): Operation {
-    yield* removeSet(this, entry);
+  *remove(...entries: Entry[]): Operation {
+    // The invalid type 0x80 would become an end mark.
+    yield* removeSlots(this, entries, (type) => type & ~IN_USE || UNUSED);
     // After a power cut, a vendor's clusters may belong to a half-moved twin as well.
-    if (entry.record === this.#copied || entry.damage || this.unclean || this.repairing) return;
-    for (const content of vendorContent(this, entry.record)) {
-      yield* this.cache.flush();
-      yield* this.#allocator.free(content);
+    if (this.unclean || this.repairing) return;
+    for (const { record, damage } of entries) {
+      if (record === this.#copied || damage) continue;
+      for (const content of vendorContent(this, record)) {
+        yield* this.cache.flush();
+        yield* this.#allocator.free(content);
+      }
     }
   }
 

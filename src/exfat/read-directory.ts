@@ -153,6 +153,7 @@ export function* readSet(
     const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
     if (!bytes || !at) {
       if (count > 0 && !continuesWith(set, count, count === 1 ? STREAM : NAME)) break;
+      if (scan && slot >= scan.limit && count === 0) break;
       if (!at) yield;
       block = yield* layout.slotBlock(directory, slot);
       if (!block) {

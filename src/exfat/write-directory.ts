@@ -4,15 +4,7 @@ import type { Operation } from '../io/operation.ts';
 import { moveEndMark } from '../layout/end-mark.ts';
 import { blockStart, type Entry, offsetOf, SLOT_SIZE, SLOTS_PER_BLOCK } from '../layout/entry.ts';
 import { directoryFull, type Layout } from '../layout/layout.ts';
-import {
-  AT_STREAM,
-  encodeHead,
-  HEAD_BYTES,
-  IN_USE,
-  isHeadSplit,
-  MAX_DIRECTORY_BYTES,
-  UNUSED,
-} from './entry-set.ts';
+import { AT_STREAM, encodeHead, HEAD_BYTES, isHeadSplit, MAX_DIRECTORY_BYTES } from './entry-set.ts';
 
 /** Where a set goes in a gap that starts at `slot`: inside one block if any can hold it, or else at a block's start. */
 export function placeSet(slot: number, count: number): number {
@@ -74,16 +66,4 @@ export function* updateSet(layout: Layout, entry: Entry): Operation {
   yield* layout.cache.flush();
   (yield* layout.editSlots(directory, slot + 1)).set(stream);
   layout.unfinished--;
-}
-
-/** Goes from the first slot on, so that no set is ever stored with part of it gone. */
-export function* removeSet(layout: Layout, entry: Entry): Operation {
-  for (let slot = entry.slot; slot < entry.end; ) {
-    if (slot > entry.slot) yield* layout.cache.flush();
-    const bytes = yield* layout.editSlots(entry.directory as Entry, slot);
-    if (slot === entry.slot) layout.search.removed(entry);
-    const end = Math.min(entry.end, blockStart(slot) + SLOTS_PER_BLOCK);
-    // The invalid type 0x80 would become an end mark.
-    for (; slot < end; slot++) bytes[offsetOf(slot)] = bytes[offsetOf(slot)] & ~IN_USE || UNUSED;
-  }
 }

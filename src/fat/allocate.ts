@@ -4,11 +4,14 @@ import type { Operation } from '../io/operation.ts';
 import type { Entry } from '../layout/entry.ts';
 import { type Layout, UNKNOWN, volumeFull } from '../layout/layout.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
+import { recordedCluster } from './read-directory.ts';
 
 const LINKS_PER_PAUSE = 256;
 /** FSInfo's count is tested against this many samples of the FAT, of this many clusters each. */
 const SAMPLES = 16;
 const SAMPLE_CLUSTERS = 128;
+/** A search for a free cluster takes this many such samples before it reads the whole FAT. */
+const SEARCH_SAMPLES = 128;
 /** A FAT of up to 128 KiB takes little longer to read than to sample. */
 const QUICK_TO_COUNT = 32768;
 
@@ -43,10 +46,12 @@ export class FatAllocator {
     if (entry.clusters && !(last && (yield* layout.table.follow(last))))
       throw corrupt('a chain is too short');
     if (last) layout.cache.disk.checkWritable(layout.table.blockOf(last));
+    // The record of a file that was empty when it was last stored names no cluster.
+    const listed = entry.directory !== undefined && recordedCluster(layout, entry.record) !== 0;
     while (entry.clusters < clusters) {
       if (entry.clusters % LINKS_PER_PAUSE === 0) yield;
       const cluster = yield* this.#findFree(last);
-      yield* this.#attach(last, cluster, entry.directory !== undefined);
+      yield* this.#attach(last, cluster, listed);
       if (!last) entry.first = cluster;
       entry.clusters++;
       last = cluster;
@@ -164,7 +169,17 @@ export class FatAllocator {
     const next = previous + 1;
     if (table.contains(next) && fits(yield* table.link(next), next)) return next;
     const from = Math.max(FIRST_CLUSTER, this.lastAllocated + 1);
-    const later = yield* table.scan(from, table.limit, fits);
+    const near = Math.min(table.limit, from + QUICK_TO_COUNT);
+    const nearby = yield* table.scan(from, near, fits);
+    if (nearby < near) return nearby;
+    // The hint is missing or stale, and gigabytes in use may follow. Samples find their end without reading it all.
+    const stride = Math.max(QUICK_TO_COUNT, Math.ceil((table.limit - near) / SEARCH_SAMPLES));
+    for (let end = near; end < table.limit; ) {
+      end = Math.min(table.limit, end + stride);
+      const sampled = yield* table.scan(end - 1 - ((end - 1) % SAMPLE_CLUSTERS), end, fits);
+      if (sampled < end) return sampled;
+    }
+    const later = yield* table.scan(near, table.limit, fits);
     if (later < table.limit) return later;
     const earlier = yield* table.scan(FIRST_CLUSTER, from, fits);
     if (earlier < from) return earlier;

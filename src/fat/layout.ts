@@ -24,8 +24,10 @@ import {
   Layout,
   type LayoutOptions,
   type TimeField,
+  UNKNOWN,
   type VolumeType,
 } from '../layout/layout.ts';
+import { removeSlots } from '../layout/remove-slots.ts';
 import { AllocationTable } from '../layout/table.ts';
 import { clearCluster, FatAllocator } from './allocate.ts';
 import type { Geometry } from './geometry.ts';
@@ -43,17 +45,12 @@ import {
   RESERVED_ATTRIBUTES,
   SHORT_NAME_LENGTH,
 } from './slots.ts';
-import {
-  encodeCluster,
-  encodeFatEntry,
-  encodeRecord,
-  insertFatEntry,
-  removeFatEntry,
-  slotsFor,
-} from './write-directory.ts';
+import { encodeCluster, encodeFatEntry, encodeRecord, insertFatEntry, slotsFor } from './write-directory.ts';
 
 export const AT_FREE_COUNT = 488;
 export const AT_LAST_ALLOCATED = 492;
+/** A FAT of 512 KiB, as a 4 GiB card has. A larger one is not read just to replace an unknown count in FSInfo. */
+const COUNTED_FOR_SUMMARY = 1 << 17;
 
 /** FAT12, FAT16 and FAT32. */
 export class FatLayout extends Layout {
@@ -182,8 +179,8 @@ export class FatLayout extends Layout {
     (yield* this.cache.edit(blockOfEntry(entry))).set(encodeRecord(this, entry), offsetOf(entry.id));
   }
 
-  remove(entry: Entry): Operation {
-    return removeFatEntry(this, entry);
+  remove(...entries: Entry[]): Operation {
+    return removeSlots(this, entries, () => DELETED);
   }
 
   grow(entry: Entry, clusters: number): Operation {
@@ -253,7 +250,9 @@ export class FatLayout extends Layout {
 
   *saveSummary(): Operation {
     if (!this.infoBlock || !this.allocator.changed || this.cache.disk.unwritable.has(this.infoBlock)) return;
-    const free = this.unclean ? this.freeCount : yield* this.allocator.freeCount();
+    const mayCount = !this.unclean && this.table.clusterCount <= COUNTED_FOR_SUMMARY;
+    const known = this.freeCount <= this.table.clusterCount ? this.freeCount : UNKNOWN;
+    const free = mayCount ? yield* this.allocator.freeCount() : known;
     const info = yield* this.cache.edit(this.infoBlock);
     writeUint(info, AT_FREE_COUNT, 4, free >>> 0);
     writeUint(info, AT_LAST_ALLOCATED, 4, this.allocator.lastAllocated || 0xffffffff);

@@ -37,11 +37,15 @@ import {
 /** What stands in for a block that cannot be read. */
 const SKIPPED = new Uint8Array(BLOCK_SIZE).fill(DELETED);
 
+export function recordedCluster(layout: Layout, record: Uint8Array): number {
+  const high = layout.table.bits === 32 ? readUint(record, AT_CLUSTER_HIGH, 2) & 0x0fff : 0;
+  return high * 65536 + readUint(record, AT_CLUSTER_LOW, 2);
+}
+
 /** The entry that a short slot describes, under its short name. */
 export function decodeRecord(layout: Layout, record: Uint8Array): Entry {
   const entry = blankEntry(record[AT_ATTRIBUTES], record);
-  const high = layout.table.bits === 32 ? readUint(record, AT_CLUSTER_HIGH, 2) & 0x0fff : 0;
-  entry.first = high * 65536 + readUint(record, AT_CLUSTER_LOW, 2);
+  entry.first = recordedCluster(layout, record);
   entry.size = isDirectory(entry) ? 0 : readUint(record, AT_SIZE, 4);
   entry.clusters = layout.clustersFor(isDirectory(entry) ? MAX_DIRECTORY_SLOTS * SLOT_SIZE : entry.size);
   entry.name = pathSafe(decodeShortName(record, layout.codePage));
@@ -65,6 +69,7 @@ export function* readFatEntry(
   for (let slot = from; ; slot++) {
     const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
     if (!block || !at) {
+      if (scan && slot >= scan.limit && !ordinal) return undefined;
       if (!at) yield;
       block = yield* layout.slotBlock(directory, slot);
       if (!block) return undefined;

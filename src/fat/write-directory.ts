@@ -18,7 +18,6 @@ import {
   AT_CLUSTER_HIGH,
   AT_CLUSTER_LOW,
   AT_SIZE,
-  DELETED,
   LAST_PART,
   LONG_NAME,
   shortNameChecksum,
@@ -72,7 +71,7 @@ function* freeAlias(layout: Layout, directory: Entry, name: string): Operation<s
   if (toShortName(name) === name) return name;
   for (let attempt = 1; ; attempt++) {
     const alias = aliasFor(name, attempt);
-    if (!(yield* layout.search.find(directory, alias))) return alias;
+    if (!(yield* layout.search.mayHold(directory, alias))) return alias;
   }
 }
 
@@ -117,13 +116,4 @@ export function* insertFatEntry<T extends Entry>(
   layout.unfinished--;
   layout.search.added(entry);
   return entry;
-}
-
-/** Goes from the short slot back, so that the file never shows under its alias. */
-export function* removeFatEntry(layout: Layout, entry: Entry): Operation {
-  for (let slot = entry.end - 1; slot >= entry.slot; slot--) {
-    (yield* editSlot(layout, entry.directory as Entry, slot))[0] = DELETED;
-    if (slot === entry.end - 1) layout.search.removed(entry);
-    if (slot > entry.slot && slot % SLOTS_PER_BLOCK === 0) yield* layout.cache.flush();
-  }
 }

@@ -46,12 +46,17 @@ export class IntTable {
     }
   }
 
+  forEach(visit: (key: number, value: number) => void): void {
+    const cells = this.#cells;
+    for (let at = 0; at < cells.length; at += 2) if (cells[at + 1] >= 0) visit(cells[at], cells[at + 1]);
+  }
+
   /** Each key once, unsigned and in ascending order. */
   keys(): number[] {
     const keys = new Set<number>();
-    for (let at = 0; at < this.#cells.length; at += 2) {
-      if (this.#cells[at + 1] >= 0) keys.add(this.#cells[at] >>> 0);
-    }
+    this.forEach((key) => {
+      keys.add(key >>> 0);
+    });
     return [...keys].sort((a, b) => a - b);
   }
 

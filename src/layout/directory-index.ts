@@ -1,19 +1,10 @@
 import { IntTable } from '../io/int-table.ts';
-
-const OVERHEAD_BYTES = 512;
-
-function hashKey(key: string): number {
-  let hash = 0x811c9dc5;
-  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
-  return hash;
-}
+import { DirectoryFilter, hashKey, OVERHEAD_BYTES } from './directory-filter.ts';
 
 /** One directory's names, as hashes, and which of its slots are taken. */
 export class DirectoryIndex {
-  /** How much of the directory it was read from, for its owner to keep. */
-  reach = 0;
-  /** Why some of the directory is not in it, if some is not. */
-  unread: unknown;
+  /** The slot after the last entry that it has held. */
+  end = 0;
   readonly #slotsByHash = new IntTable();
   #taken = new Uint8Array(16);
   /** For each length of gap, a slot before which there is none. */
@@ -36,6 +27,7 @@ export class DirectoryIndex {
       this.#taken = grown;
     }
     for (let at = slot; at < end; at++) this.#taken[at >> 3] |= 1 << (at & 7);
+    if (end > this.end) this.end = end;
   }
 
   remove(keys: string[], slot: number, end: number): void {
@@ -50,9 +42,32 @@ export class DirectoryIndex {
   findGap(count: number, place: (slot: number) => number): number {
     let start = place(this.#gapHints[count] ?? 0);
     for (let at = start; at < start + count && at < this.#taken.length * 8; at++) {
-      if (at >= start && this.#taken[at >> 3] & (1 << (at & 7))) start = place(at + 1);
+      if (at >= start && this.#isTaken(at)) start = place(at + 1);
     }
     this.#gapHints[count] = start;
     return start;
+  }
+
+  /** The same knowledge, less exact and in less memory. */
+  toFilter(): DirectoryFilter {
+    const filter = new DirectoryFilter();
+    const startsName = new Uint8Array(this.end);
+    this.#slotsByHash.forEach((_hash, slot) => {
+      startsName[slot] = 1;
+    });
+    // An entry without a name goes with the one before it, since no search needs to read it.
+    for (let slot = 0, end = 1; slot < this.end; slot = end++) {
+      if (!this.#isTaken(slot)) continue;
+      while (this.#isTaken(end) && !startsName[end]) end++;
+      filter.take(slot, end);
+    }
+    this.#slotsByHash.forEach((hash, slot) => {
+      filter.addHash(hash, slot);
+    });
+    return filter;
+  }
+
+  #isTaken(slot: number): boolean {
+    return (this.#taken[slot >> 3] & (1 << (slot & 7))) !== 0;
   }
 }

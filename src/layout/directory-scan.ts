@@ -15,12 +15,17 @@ export class DirectoryScan {
   unread: unknown;
   /** Part of the directory has been destroyed, and the names in it are gone. */
   damage: Error | undefined;
+  /** A reader need not look for an entry that starts at or after this slot. */
+  readonly limit: number;
   readonly #reader: EntryReader;
   readonly #directory: Entry;
-  #slot = 0;
+  #slot: number;
   #skipped = 0;
 
-  constructor(reader: EntryReader, directory: Entry) {
+  /** `from` must not be inside an entry. */
+  constructor(reader: EntryReader, directory: Entry, from = 0, limit: number = Number.POSITIVE_INFINITY) {
+    this.limit = limit;
+    this.#slot = from;
     this.#reader = reader;
     this.#directory = directory;
   }

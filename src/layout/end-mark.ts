@@ -1,10 +1,13 @@
 // A slot whose first byte is zero ends a directory. After it come zeros, or junk that some devices leave there,
 // or, if damage has made the mark, the rest of the directory.
+import { BLOCK_SIZE } from '../block/device.ts';
 import { corrupt, hasCode } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import type { DirectoryScan } from './directory-scan.ts';
 import { blockStart, END_OF_DIRECTORY, type Entry, offsetOf, SLOTS_PER_BLOCK } from './entry.ts';
 import type { Layout } from './layout.ts';
+
+const ZEROS = Buffer.alloc(BLOCK_SIZE);
 
 /** The first entry after the end mark at `slot`, whose block is `bytes`, if a real file follows soon. */
 function* entryAfterMark(
@@ -14,7 +17,7 @@ function* entryAfterMark(
   bytes: Uint8Array,
 ): Operation<Entry | undefined> {
   const at = offsetOf(slot);
-  if (at > 0 && bytes.subarray(at).every((byte) => byte === 0)) return undefined;
+  if (at > 0 && ZEROS.compare(bytes, at, BLOCK_SIZE, at) === 0) return undefined;
   let first: Entry | undefined;
   try {
     for (let from = slot + 1; from < blockStart(slot) + 2 * SLOTS_PER_BLOCK; ) {

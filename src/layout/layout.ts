@@ -138,7 +138,9 @@ export abstract class Layout {
   /** Gives an entry its place in a directory, which grows if it has to. Stores none of its slots. */
   *place(entry: Entry, directory: Entry, slot: number, count: number): Operation {
     while (!(yield* this.slotBlock(directory, slot + count - 1))) yield* this.growDirectory(directory);
-    Object.assign(entry, { directory, slot, end: slot + count });
+    entry.directory = directory;
+    entry.slot = slot;
+    entry.end = slot + count;
     const idSlot = this.idSlot(entry);
     entry.id = (yield* this.slotBlock(directory, idSlot)) * SLOTS_PER_BLOCK + (idSlot % SLOTS_PER_BLOCK);
   }
@@ -218,8 +220,8 @@ export abstract class Layout {
   abstract inPlaceOf<T extends Entry>(target: Entry, entry: T): T;
   /** Stores size, first cluster (none if the size is 0), attributes and times, in one block write. */
   abstract update(entry: Entry): Operation;
-  /** Takes the entry out of its directory, and leaves its clusters. May be repeated if it fails. */
-  abstract remove(entry: Entry): Operation;
+  /** Takes entries out of their directories, and leaves their clusters. May be repeated if it fails. */
+  abstract remove(...entries: Entry[]): Operation;
 
   /** Lengthens the chain to `clusters`. On ENOSPC the entry owns what it got; `shrink` gives that back. */
   abstract grow(entry: Entry, clusters: number): Operation;

@@ -1,10 +1,10 @@
 import type { Operation } from '../io/operation.ts';
+import { type DirectoryFilter, OVERHEAD_BYTES, SEGMENT_SLOTS } from './directory-filter.ts';
 import { DirectoryIndex } from './directory-index.ts';
 import { DirectoryScan, type EntryReader } from './directory-scan.ts';
-import type { Entry } from './entry.ts';
+import { type Entry, SLOTS_PER_BLOCK } from './entry.ts';
+import { IndexStore, type Known } from './index-store.ts';
 import { trimName } from './names.ts';
-
-const MAX_UNINDEXED = 64;
 
 /** What a search needs of a format. `Layout` describes each of these. */
 interface DirectoryFormat extends EntryReader {
@@ -24,51 +24,64 @@ function reachOf({ clusters, contiguous }: Entry): number {
   return contiguous ? -clusters : clusters;
 }
 
+/** One search for a name, and the best that it has found. */
+interface Query {
+  name: string;
+  key: string;
+  /** Any entry that answers to the name will do. */
+  takesAny: boolean;
+  found: Entry | undefined;
+  /** Why a part of the directory that may hold the name could not be read. */
+  unread: unknown;
+}
+
 /**
- * Finds names and free slots. It reads each directory once, into an index. One that is too large for
- * `maxBytes` is read from its start each time.
+ * Finds names and free slots. It reads each directory once, into an index that says where each name is. Where
+ * `maxBytes` is too little for that, a filter says which segments of the directory are worth reading.
  */
 export class DirectorySearch {
+  readonly indexes: IndexStore;
   readonly #format: DirectoryFormat;
-  readonly #maxBytes: number;
-  /** By first cluster, the one unused for longest first. */
-  readonly #indexes = new Map<number, DirectoryIndex>();
-  readonly #unindexed = new Set<number>();
-  #bytes = 0;
 
   constructor(format: DirectoryFormat, maxBytes: number) {
     this.#format = format;
-    this.#maxBytes = maxBytes;
+    this.indexes = new IndexStore(maxBytes);
   }
 
   forgetAll(): void {
-    this.#indexes.clear();
-    this.#unindexed.clear();
-    this.#bytes = 0;
+    this.indexes.clear();
   }
 
   /** Finds a name in any case. Fails if the name may be in a part of the directory that cannot be read. */
-  *find(directory: Entry, name: string): Operation<Entry | undefined> {
+  *find(directory: Entry, name: string, takesAny = false): Operation<Entry | undefined> {
     const key = this.#format.nameKey(name);
-    const known = this.#use(directory);
-    const source = known ?? (yield* this.#build(directory)) ?? new DirectoryScan(this.#format, directory);
-    const candidates = source instanceof DirectoryIndex ? source.candidates(key) : [];
-    let similar: Entry | undefined;
-    while (source instanceof DirectoryScan || candidates.length > 0) {
-      const entry: Entry | undefined = yield* source instanceof DirectoryScan
-        ? source.next()
-        : this.#format.readEntry(directory, candidates.shift() as number);
-      if (!entry && candidates.length === 0) break;
-      if (!entry || !this.#keysOf(entry).includes(key)) continue;
-      // A PC may hold apart names that we take for one, such as two spellings of an accent.
-      if (entry.name === name) return entry;
-      if (!similar || isCloser(entry, similar, name)) similar = entry;
+    const query: Query = { name, key, takesAny, found: undefined, unread: undefined };
+    const earlier = this.#use(directory);
+    const known = earlier ?? (yield* this.#build(directory));
+    if (!known) {
+      yield* this.#readNames(query, new DirectoryScan(this.#format, directory));
+    } else if (known.names instanceof DirectoryIndex) {
+      for (const slot of known.names.candidates(key)) {
+        const entry = yield* this.#format.readEntry(directory, slot);
+        if (entry && this.#keysOf(entry).includes(key) && offer(query, entry)) break;
+      }
+    } else {
+      known.wasted += yield* this.#readSegments(query, directory, known.names);
     }
-    if (similar || !source.unread) return similar;
-    if (!known) throw source.unread;
+    const unread = query.unread ?? known?.unread;
+    if (query.found || !unread) return query.found;
+    if (!earlier?.unread) throw unread;
     // The fault may have passed.
-    this.#drop(directory.first);
-    return yield* this.find(directory, name);
+    this.forget(directory);
+    return yield* this.find(directory, name, takesAny);
+  }
+
+  /** Never false for a name that is there. It believes a hash, which saves reading the entry. */
+  *mayHold(directory: Entry, name: string): Operation<boolean> {
+    const known = this.#use(directory);
+    if (known?.names instanceof DirectoryIndex && !known.unread)
+      return known.names.candidates(this.#format.nameKey(name)).length > 0;
+    return (yield* this.find(directory, name, true)) !== undefined;
   }
 
   /**
@@ -77,39 +90,42 @@ export class DirectorySearch {
    */
   *findGap(directory: Entry, count: number, from = 0): Operation<number> {
     const format = this.#format;
-    const index = from ? undefined : (this.#use(directory) ?? (yield* this.#build(directory)));
-    if (index && !index.unread) return index.findGap(count, (slot) => format.placeInGap(slot, count));
-    const scan = new DirectoryScan(format, directory);
-    for (let slot = from; ; ) {
-      const entry = yield* scan.next();
-      if (scan.unread) throw scan.unread;
-      slot = format.placeInGap(slot, count);
-      if (!entry || entry.slot - slot >= count) return slot;
-      slot = Math.max(from, entry.end);
+    const known = from ? undefined : (this.#use(directory) ?? (yield* this.#build(directory)));
+    if (!known || known.unread)
+      return yield* this.#readToGap(new DirectoryScan(format, directory), count, from);
+    const { names } = known;
+    if (names instanceof DirectoryIndex)
+      return names.findGap(count, (slot) => format.placeInGap(slot, count));
+    for (let segment = names.segmentWithGap(count); segment >= 0; segment = names.segmentWithGap(count)) {
+      const [start, end] = names.bounds(segment);
+      // A gap that starts in the segment may go on past it.
+      const scan = new DirectoryScan(format, directory, start, end + SLOTS_PER_BLOCK + count);
+      const slot = yield* this.#readToGap(scan, count, start, end);
+      if (slot >= 0) return slot;
+      names.lacksGap(segment, count);
     }
+    return format.placeInGap(names.end, count);
   }
 
   /** To be called, like `removed`, as soon as the cache holds the change. */
   added(entry: Entry): void {
     const { directory } = entry;
-    const index = directory && this.#indexes.get(directory.first);
-    if (!index) return;
+    const known = directory && this.indexes.peek(directory.first);
+    if (!known) return;
     // It may have grown for this entry.
-    index.reach = reachOf(directory);
-    const before = index.byteLength;
-    index.add(this.#keysOf(entry), entry.slot, entry.end);
-    this.#account(index.byteLength - before);
+    known.reach = reachOf(directory);
+    known.names.add(this.#keysOf(entry), entry.slot, entry.end);
+    this.indexes.keep(directory.first, known);
   }
 
   removed(entry: Entry): void {
-    const index = entry.directory && this.#indexes.get(entry.directory.first);
-    index?.remove(this.#keysOf(entry), entry.slot, entry.end);
+    const known = entry.directory && this.indexes.peek(entry.directory.first);
+    known?.names.remove(this.#keysOf(entry), entry.slot, entry.end);
   }
 
   /** The directory's clusters are about to be freed. */
   forget(directory: Entry): void {
-    this.#drop(directory.first);
-    this.#unindexed.delete(directory.first);
+    this.indexes.drop(directory.first);
   }
 
   #keysOf(entry: Entry): string[] {
@@ -118,50 +134,82 @@ export class DirectorySearch {
     return entry.alias ? [key, this.#format.nameKey(entry.alias)] : [key];
   }
 
-  #use(directory: Entry): DirectoryIndex | undefined {
-    const { first } = directory;
-    const index = this.#indexes.get(first);
+  #use(directory: Entry): Known | undefined {
+    const known = this.indexes.use(directory.first);
     // An empty or damaged entry may name another directory's first cluster. Its index would hide files there.
-    if (index && index.reach !== reachOf(directory)) {
-      this.#drop(first);
-      return undefined;
-    }
-    if (index && this.#bytes > this.#maxBytes / 2) {
-      this.#indexes.delete(first);
-      this.#indexes.set(first, index);
-    }
-    return index;
-  }
-
-  *#build(directory: Entry): Operation<DirectoryIndex | undefined> {
-    if (this.#unindexed.has(directory.first)) return undefined;
-    const index = new DirectoryIndex();
-    index.reach = reachOf(directory);
-    for (const scan = new DirectoryScan(this.#format, directory); index.byteLength <= this.#maxBytes; ) {
-      const entry = yield* scan.next();
-      if (!entry) {
-        index.unread = scan.unread;
-        this.#indexes.set(directory.first, index);
-        this.#account(index.byteLength);
-        return index;
-      }
-      index.add(this.#keysOf(entry), entry.slot, entry.end);
-    }
-    if (this.#unindexed.size >= MAX_UNINDEXED) this.#unindexed.clear();
-    this.#unindexed.add(directory.first);
+    if (!known || known.reach === reachOf(directory)) return known;
+    this.forget(directory);
     return undefined;
   }
 
-  #account(bytes: number): void {
-    this.#bytes += bytes;
-    for (const first of this.#indexes.keys()) {
-      if (this.#bytes <= this.#maxBytes) break;
-      this.#drop(first);
+  *#build(directory: Entry): Operation<Known | undefined> {
+    const { indexes } = this;
+    if (indexes.maxBytes < 2 * OVERHEAD_BYTES) return undefined;
+    const names = new DirectoryIndex();
+    const known: Known = {
+      names,
+      reach: reachOf(directory),
+      unread: undefined,
+      wasted: 0,
+      lastUse: 0,
+      bytes: 0,
+    };
+    const scan = new DirectoryScan(this.#format, directory);
+    try {
+      for (let entry = yield* scan.next(); entry; entry = yield* scan.next()) {
+        known.names.add(this.#keysOf(entry), entry.slot, entry.end);
+        if (entry.end > SEGMENT_SLOTS) indexes.keep(directory.first, known);
+      }
+    } catch (error) {
+      this.forget(directory);
+      throw error;
     }
+    known.unread = scan.unread;
+    indexes.keep(directory.first, known);
+    return known;
   }
 
-  #drop(first: number): void {
-    this.#bytes -= this.#indexes.get(first)?.byteLength ?? 0;
-    this.#indexes.delete(first);
+  /** Reads the segments that may hold the name. Returns how many slots it has read in vain. */
+  *#readSegments(query: Query, directory: Entry, filter: DirectoryFilter): Operation<number> {
+    let wasted = 0;
+    for (const segment of filter.segmentsWith(query.key)) {
+      const scan = new DirectoryScan(this.#format, directory, ...filter.bounds(segment));
+      const keys: string[] = [];
+      if (yield* this.#readNames(query, scan, keys)) break;
+      if (!scan.unread && !scan.damage) filter.setNames(segment, keys);
+      if (!keys.includes(query.key)) wasted += SEGMENT_SLOTS;
+    }
+    return wasted;
   }
+
+  /** Returns true if the scan ends the search. */
+  *#readNames(query: Query, scan: DirectoryScan, seen?: string[]): Operation<boolean> {
+    for (let entry = yield* scan.next(); entry && entry.slot < scan.limit; entry = yield* scan.next()) {
+      const keys = this.#keysOf(entry);
+      if (keys.includes(query.key) && offer(query, entry)) return true;
+      seen?.push(...keys);
+    }
+    query.unread ??= scan.unread;
+    return false;
+  }
+
+  /** The first gap that starts from `from` up to `to`, or -1. */
+  *#readToGap(scan: DirectoryScan, count: number, from: number, to = scan.limit): Operation<number> {
+    for (let slot = from; slot < to; ) {
+      const entry = yield* scan.next();
+      if (scan.unread) throw scan.unread;
+      slot = this.#format.placeInGap(slot, count);
+      if (!entry || entry.slot - slot >= count) return slot;
+      slot = Math.max(from, entry.end);
+    }
+    return -1;
+  }
+}
+
+/** Takes an entry that answers to the name. Returns true if no other can be better. */
+function offer(query: Query, entry: Entry): boolean {
+  // A PC may hold apart names that we take for one, such as two spellings of an accent.
+  const isBest = query.takesAny || entry.name === query.name;
+  if (isBest || !query.found || isCloser(entry, query.found, query.name)) query.found = entry;
+  return isBest;
 }

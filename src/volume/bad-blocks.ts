@@ -47,7 +47,10 @@ function* keepsClusters(layout: Layout, entry: LiveEntry, dropped: number[]): Op
 function cancelPending(state: VolumeState, dropped: number[]): boolean {
   const isDropped = (entry: Entry): boolean => dropped.includes(blockOfEntry(entry));
   if (state.pendingRestore && isDropped(state.pendingRestore)) state.pendingRestore = undefined;
-  if (!state.pendingRemoval) return false;
+  const staying = state.pendingBatch.filter(isDropped);
+  state.pendingBatch = state.pendingBatch.filter((entry) => !isDropped(entry));
+  for (const { first, clusters } of staying) if (clusters > 0) state.doubtful.add(first);
+  if (!state.pendingRemoval) return staying.length > 0;
   const { entry, movedDirectory } = state.pendingRemoval;
   // If only ".." is left wrong, the directory's old name can still go.
   const goesOn = movedDirectory && !isDropped(movedDirectory) && !isDropped(entry);

@@ -28,6 +28,8 @@ const DEFAULT_CACHE_BLOCKS = 8192;
 
 /** Each cache's part of the memory. The rest is for the fingerprints of the cached metadata. */
 const SHARE = { data: 8 / 32, metadata: 11 / 32, names: 9 / 32, extents: 2 / 32 };
+/** Names may borrow all but this many blocks of metadata. No cache would hold directories that large anyway. */
+const METADATA_NEVER_LENT = 512;
 
 function whyReadOnly(device: BlockDevice, settings: MountSettings, volumeEnd: number): string | undefined {
   if (settings.readOnly) return 'the volume is mounted read-only';
@@ -43,18 +45,22 @@ export function* mountVolume(device: BlockDevice, settings: MountSettings = {}):
   const partition = yield* choosePartition(device, settings.partition);
   const disk = new Disk(device, partition.start, partition.blockCount);
   disk.retriesReads = true;
-  const cache = new BlockCache(disk, cacheBlocks * SHARE.metadata, cacheBlocks * SHARE.data);
+  const metadataBlocks = cacheBlocks * SHARE.metadata;
+  const nameBytes = cacheBytes * SHARE.names;
+  const cache = new BlockCache(disk, metadataBlocks, cacheBlocks * SHARE.data);
 
   const options = {
     codePage,
     utc,
     extentBytes: cacheBytes * SHARE.extents,
-    indexBytes: cacheBytes * SHARE.names,
+    indexBytes: nameBytes + Math.max(0, metadataBlocks - METADATA_NEVER_LENT) * BLOCK_SIZE,
   };
   const mounted = yield* partition.content === 'exfat'
     ? mountExfat(cache, options)
     : openFat(cache, options, now);
   const { layout, labels } = mounted;
+  layout.search.indexes.onResize = (bytes) =>
+    cache.resizeMetadata(metadataBlocks - Math.max(0, bytes - nameBytes) / BLOCK_SIZE);
   const state = new VolumeState(layout, now);
   state.onFailedWrite = () => workAroundBadBlocks(state);
   if (disk.media) disk.media.fingerprints.select = (blocks) => blocksReliedOn(layout, state.entries, blocks);

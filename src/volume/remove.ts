@@ -2,9 +2,12 @@ import type { Operation } from '../io/operation.ts';
 import { DirectoryScan } from '../layout/directory-scan.ts';
 import { isDirectory } from '../layout/entry.ts';
 import { pathError } from './path-error.ts';
-import { nextChild } from './paths.ts';
+import { nextChild, refuseCycle } from './paths.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
 import { freeTail } from './survey.ts';
+
+/** How many entries of a tree are removed at once. A power cut can leave the clusters of that many for a repair. */
+const BATCH_ENTRIES = 256;
 
 /** Fails unless `entry` can lose its name, and is a directory or not as `asDirectory` says. */
 export function* checkRemovable(
@@ -21,7 +24,8 @@ export function* checkRemovable(
   if (scan.unread) throw scan.unread;
 }
 
-export function* removeEntry(
+/** Fails, or else leaves nothing to do but take the name away and free the clusters. */
+function* prepareRemoval(
   state: VolumeState,
   entry: LiveEntry,
   path: string,
@@ -32,8 +36,83 @@ export function* removeEntry(
   state.checkWritable(entry);
   yield* freeTail(state, entry);
   yield* state.beginChange();
+}
+
+export function* removeEntry(
+  state: VolumeState,
+  entry: LiveEntry,
+  path: string,
+  asDirectory: boolean,
+): Operation {
+  yield* prepareRemoval(state, entry, path, asDirectory);
   state.changes++;
   state.pendingRemoval = { entry };
   state.freeLater(entry);
   yield* state.flushPending();
+}
+
+/** An entry of a tree that is being removed. */
+interface Doomed {
+  entry: LiveEntry;
+  path: string;
+  /** Those of a higher rank go first: files, and then directories from the deepest up. */
+  rank: number;
+}
+
+function* removeTogether(state: VolumeState, entries: LiveEntry[]): Operation {
+  if (entries.length === 0) return;
+  state.changes++;
+  state.pendingBatch = entries;
+  for (const entry of entries) state.freeLater(entry);
+  yield* state.flushPending();
+}
+
+/** Empties `batch`. A directory loses its name only once all that was in it is off the card. */
+function* removeBatch(state: VolumeState, batch: Map<number, Doomed>): Operation {
+  const doomed = [...batch.values()].sort((a, b) => b.rank - a.rank);
+  batch.clear();
+  for (let next = 0; next < doomed.length; ) {
+    const together: LiveEntry[] = [];
+    try {
+      for (const { rank } = doomed[next]; doomed[next]?.rank === rank; next++) {
+        const { entry, path } = doomed[next];
+        yield* prepareRemoval(state, entry, path, isDirectory(entry));
+        together.push(entry);
+      }
+    } finally {
+      yield* removeTogether(state, together);
+    }
+  }
+}
+
+/** Removes a directory and all that is in it, in batches that share their writes. */
+export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string): Operation {
+  const levelOf = (directory: LiveEntry, path: string) => ({
+    directory,
+    path,
+    scan: new DirectoryScan(state.layout, directory),
+  });
+  const stack = [levelOf(top, topPath)];
+  const batch = new Map<number, Doomed>();
+  try {
+    while (stack.length > 0) {
+      const level = stack[stack.length - 1];
+      const child = yield* nextChild(state, level.scan);
+      if (!child) {
+        if (level.scan.unread) throw level.scan.unread;
+        batch.set(level.directory.id, { entry: level.directory, path: level.path, rank: stack.length });
+        stack.pop();
+      } else if (!batch.has(child.id)) {
+        // That leaves out what is met twice, in a directory that damage has given two names.
+        const path = `${level.path}/${child.name}`;
+        refuseCycle(child);
+        if (isDirectory(child)) stack.push(levelOf(child, path));
+        else batch.set(child.id, { entry: child, path, rank: Number.MAX_SAFE_INTEGER });
+      }
+      if (batch.size >= BATCH_ENTRIES) yield* removeBatch(state, batch);
+    }
+  } finally {
+    // What came before a fault still goes.
+    yield* removeBatch(state, batch);
+  }
 }

@@ -47,6 +47,8 @@ export class VolumeState {
   /** Once the volume has been surveyed: by first cluster, the tail of each file that has one. */
   tails: Map<number, Tail> | undefined;
   pendingRemoval: Removal | undefined;
+  /** Names to remove together. None of them is inside another. */
+  pendingBatch: Entry[] = [];
   /** An entry as it was before a call that failed. The card may hold it as that call left it. */
   pendingRestore: Entry | undefined;
   /** Counts the changes that may have reached the card, so that a failed call can tell if it made one. */
@@ -112,13 +114,15 @@ export class VolumeState {
 
   /** A directory is not yet what the calls so far have made of it. */
   get inTransition(): boolean {
-    return this.pendingRemoval !== undefined || this.pendingRestore !== undefined;
+    return (
+      this.pendingRemoval !== undefined || this.pendingRestore !== undefined || this.pendingBatch.length > 0
+    );
   }
 
   /** Every entry that the volume holds on to between calls. */
   get entries(): LiveEntry[] {
     const pending = [this.pendingRemoval?.entry, this.pendingRemoval?.movedDirectory, this.pendingRestore];
-    return [...this.#live.keys(), ...pending.filter((entry) => entry !== undefined)];
+    return [...this.#live.keys(), ...this.pendingBatch, ...pending.filter((entry) => entry !== undefined)];
   }
 
   report(): void {
@@ -252,7 +256,22 @@ export class VolumeState {
       yield* layout.cache.flush();
       this.pendingRemoval = undefined;
     }
+    if (this.pendingBatch.length > 0) yield* this.#removeBatch();
     for (const entry of this.#live.keys()) if (!this.isOpen(entry)) yield* this.release(entry);
+  }
+
+  /** Once all the names are off the card, their clusters can be freed in any order, and so with one flush. */
+  *#removeBatch(): Operation {
+    const { layout } = this;
+    yield* layout.remove(...this.pendingBatch);
+    yield* layout.cache.flush();
+    this.pendingBatch = [];
+    for (const entry of this.#live.keys()) {
+      if (entry.directory || !entry.clusters || entry.replaced || entry === layout.root) continue;
+      if (!this.isOpen(entry)) yield* layout.shrink(entry, 0);
+      yield;
+    }
+    yield* layout.cache.flush();
   }
 
   /** Takes back the clusters of a change that found no room. After other failures, the card is left alone. */
@@ -260,10 +279,19 @@ export class VolumeState {
     if (hasCode(error, 'ENOSPC')) yield* this.flushPending();
   }
 
-  /** Stores every file's data, size and times. */
+  /** Stores every file's data, size and times. Entries that share a block share its write. */
   *syncFiles(): Operation {
     yield* this.flushPending();
-    for (const entry of this.#live.keys()) yield* this.commit(entry);
+    const { layout } = this;
+    const changed = [...this.#live.keys()].filter((entry) => entry.changed && entry.directory);
+    if (changed.length === 0) return;
+    yield* layout.cache.flush();
+    for (const entry of changed) {
+      this.applyWriteTime(entry);
+      yield* layout.update(entry);
+    }
+    yield* layout.cache.flush();
+    for (const entry of changed) entry.changed = false;
   }
 
   *sync(): Operation {

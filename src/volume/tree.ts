@@ -7,8 +7,7 @@ import { makeDirectory } from './create.ts';
 import type { File } from './file.ts';
 import { pathError } from './path-error.ts';
 import { nextChild, refuseCycle, resolve } from './paths.ts';
-import { removeEntry } from './remove.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 
 /** As on Linux. Without a limit, the paths of a deep tree take memory by the square of its depth. */
 const LONGEST_LISTED_PATH = 4096;
@@ -88,27 +87,4 @@ export function* makeTree(state: VolumeState, path: string): Operation<string | 
     }
   }
   return firstMade;
-}
-
-export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string): Operation {
-  const levelOf = (directory: LiveEntry, path: string) => ({
-    directory,
-    path,
-    scan: new DirectoryScan(state.layout, directory),
-  });
-  const stack = [levelOf(top, topPath)];
-  while (stack.length > 0) {
-    const level = stack[stack.length - 1];
-    const child = yield* nextChild(state, level.scan);
-    if (!child) {
-      if (level.scan.unread) throw level.scan.unread;
-      yield* removeEntry(state, level.directory, level.path, true);
-      stack.pop();
-      continue;
-    }
-    const path = `${level.path}/${child.name}`;
-    refuseCycle(child);
-    if (isDirectory(child)) stack.push(levelOf(child, path));
-    else yield* removeEntry(state, child, path, false);
-  }
 }

@@ -14,9 +14,9 @@ import { moveEntry } from './move.ts';
 import { appendFile, openFile, truncateFile } from './open.ts';
 import { pathError } from './path-error.ts';
 import { lookUp, resolve, resolveNew } from './paths.ts';
-import { removeEntry } from './remove.ts';
+import { removeEntry, removeTree } from './remove.ts';
 import type { LiveEntry, VolumeState } from './state.ts';
-import { type Listed, listTree, makeTree, readBatch, removeTree } from './tree.ts';
+import { type Listed, listTree, makeTree, readBatch } from './tree.ts';
 
 /** Sizes as `statfs` gives them: `bsize` bytes a cluster, and counts of clusters. */
 export interface Space {

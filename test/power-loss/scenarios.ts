@@ -96,6 +96,33 @@ export const SCENARIOS = {
       ['rm', '/a/b'],
     ],
   },
+  'a tree removed in a batch, with names across blocks': {
+    setup: [
+      ballast(6),
+      ...['/t', '/t/one', '/t/one/inner', '/t/two'].map((path) => ['mkdir', path]),
+      ...numbered(6, (index) => ['writeFile', `/t/one/reading number ${index}.csv`, 300 * index]),
+      ['writeFile', `/t/two/${LONG('long')}`, 600],
+      ['writeFile', '/kept.txt', 700],
+      ['writeFile', '/t/one/inner/last', 1100],
+    ],
+    steps: [
+      ['rm', '/t'],
+      ['writeFile', '/in their clusters', 1500],
+    ],
+  },
+  'logs synced together': {
+    setup: [
+      ballast(4),
+      ...numbered(3, (index) => ['writeFile', `/${'log '.repeat(12)}${index}`, 300 * index]),
+    ],
+    steps: [
+      ...numbered(3, (index) => ['open', `/${'log '.repeat(12)}${index}`, 'a']),
+      ...[400, 700].flatMap((size) => [
+        ...numbered(3, (index) => ['write', `/${'log '.repeat(12)}${index}`, size]),
+        ['syncVolume'],
+      ]),
+    ],
+  },
   'a cache of one block': {
     options: { cacheBlocks: 1 },
     setup: [ballast(2)],
