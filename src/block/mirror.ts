@@ -1,3 +1,5 @@
+const NONE: readonly number[] = [];
+
 /** A run of blocks that is followed by copies of itself: the first FAT. */
 export class Mirror {
   readonly start: number;
@@ -16,9 +18,9 @@ export class Mirror {
   }
 
   /** Where a block is repeated, if anywhere. */
-  copiesOf(block: number): number[] {
+  copiesOf(block: number): readonly number[] {
+    if (block < this.start || block >= this.end) return NONE;
     const copies: number[] = [];
-    if (block < this.start || block >= this.end) return copies;
     for (let copy = 1; copy <= this.#copies; copy++) copies.push(block + copy * (this.end - this.start));
     return copies;
   }

@@ -56,7 +56,18 @@ export interface Entry {
 
 /** An entry with no name and no clusters. */
 export function blankEntry(attributes: number, record: Uint8Array): Entry {
-  return { first: 0, clusters: 0, size: 0, attributes, record, name: '', slot: 0, end: 0, id: 0 };
+  return {
+    first: 0,
+    clusters: 0,
+    cursorIndex: 0,
+    size: 0,
+    attributes,
+    record,
+    name: '',
+    slot: 0,
+    end: 0,
+    id: 0,
+  };
 }
 
 export function isDirectory(entry: Entry): boolean {

@@ -1,6 +1,6 @@
 // Another system may store a file's entry before its allocation, or the other way round. After a power cut its
 // clusters can then be marked as free, or belong to two files.
-import { unlessDamaged, unlessUnreadable } from '../io/errors.ts';
+import { hasCode, unlessUnreadable } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { ClusterSet } from '../layout/cluster-set.ts';
 import { type Entry, isDirectory, type Run } from '../layout/entry.ts';
@@ -10,14 +10,17 @@ import type { Tail, VolumeState } from './state.ts';
 const CLUSTERS_PER_PAUSE = 4096;
 
 /** The cluster that a file leads on to after those that its size needs, or 0. */
-export function* findTail(layout: Layout, entry: Entry): Operation<number> {
-  function* next(): Operation<number> {
-    if (!entry.clusters) return entry.damage ? 0 : entry.first;
-    const last = entry.contiguous ? 0 : yield* layout.chains.seek(entry, entry.clusters - 1, 1);
-    return last && (yield* layout.table.link(last));
+export function* findTail(layout: Layout, entry: Entry, retries = 1): Operation<number> {
+  const { chains, table } = layout;
+  let cluster = entry.clusters || entry.damage ? 0 : entry.first;
+  try {
+    const last = entry.clusters && !entry.contiguous && (yield* chains.seek(entry, entry.clusters - 1, 1));
+    if (last) cluster = yield* table.link(last);
+  } catch (error) {
+    if (!hasCode(error, 'EIO') && !hasCode(error, 'EUCLEAN')) throw error;
+    if (retries > 0) return yield* findTail(layout, entry, retries - 1);
   }
-  const cluster = (yield* unlessUnreadable(() => unlessDamaged(next))) ?? 0;
-  return layout.table.contains(cluster) ? cluster : 0;
+  return table.contains(cluster) ? cluster : 0;
 }
 
 /** The clusters that the entries of a volume lay claim to. */

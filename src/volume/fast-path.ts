@@ -63,14 +63,14 @@ export class FastPath {
     return true;
   }
 
-  write(epoch: number, data: Uint8Array, position: number | undefined): boolean {
+  write(epoch: number, data: Uint8Array, position: number | undefined, time: number): boolean {
     const file = this.#file;
     const { entry, state } = file;
     const at = file.mode & APPEND ? entry.size : (position ?? file.position);
     const end = at + data.length;
     if ((file.mode & (WRITE | SYNC)) !== WRITE || !this.#covers(epoch, at, end)) return false;
     if (!state.markedInUse || at > entry.size || entry.unwritten) return false;
-    state.markWritten(entry);
+    state.markWritten(entry, time);
     if (!this.#cache.writeCached(this.#blockAt(at), at & (BLOCK_SIZE - 1), data, end >= entry.size))
       return false;
     if (end > entry.size) entry.size = end;

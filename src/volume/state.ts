@@ -82,7 +82,7 @@ export class VolumeState {
     this.report();
     if (this.layout.cache.disk.media) yield* confirmCard(this.layout);
     if (this.layout.cache.disk.failedWrite) yield* this.recover(toChange);
-    if (toChange || this.inTransition) yield* this.flushPending();
+    if ((toChange && this.#live.size > 0) || this.inTransition) yield* this.flushPending();
   }
 
   /** A call that only reads tries this once for each failed write, and goes on if the card takes no writes. */
@@ -138,8 +138,11 @@ export class VolumeState {
   }
 
   /** To be called before each change. */
-  *beginChange(): Operation {
-    if (this.markedInUse) return;
+  beginChange(): Operation {
+    return this.markedInUse ? ready() : this.#markInUse();
+  }
+
+  *#markInUse(): Operation {
     this.checkWritable();
     this.modified = true;
     yield* this.layout.markInUse(true);
@@ -172,9 +175,9 @@ export class VolumeState {
     return entry;
   }
 
-  markWritten(entry: LiveEntry): void {
+  markWritten(entry: LiveEntry, time: number = this.now()): void {
     entry.changed = true;
-    entry.writtenAt = this.now();
+    entry.writtenAt = time;
     entry.attributes |= ARCHIVE;
     this.onWrite();
   }
@@ -201,7 +204,7 @@ export class VolumeState {
   /** Commits an entry, and frees the clusters that it does not need: all of them, if it has no name. */
   *trim(entry: LiveEntry): Operation {
     const { layout } = this;
-    yield* this.commit(entry);
+    if (entry.changed) yield* this.commit(entry);
     if (entry === layout.root || (entry.directory && isDirectory(entry))) return;
     const needed = entry.directory ? layout.clustersFor(entry.size) : 0;
     if (entry.clusters <= needed) return;

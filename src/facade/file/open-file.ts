@@ -94,7 +94,8 @@ export class OpenFile<F extends Facade = Facade> implements OpenHandle {
       if (!isText && isObject(offset)) ({ offset, length, position } = offset);
       const bytes = isText ? toContent(buffer, toEncoding(length)) : partOf(buffer, offset, length);
       const at = toWritePosition(isText ? offset : position);
-      if (this.mount.isIdle() && this.#fastPath.write(epoch, bytes, at)) {
+      const time = this.file.state.now();
+      if (this.mount.isIdleAt(time) && this.#fastPath.write(epoch, bytes, at, time)) {
         return runner.resolve({ bytesWritten: bytes.length, buffer });
       }
       return this.#run(this.#write(epoch, buffer, bytes, at));

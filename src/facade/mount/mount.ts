@@ -4,6 +4,7 @@ import { asyncClock } from '../../bus/clock.ts';
 import type { SpiPort } from '../../bus/port.ts';
 import { hasCode, sdError } from '../../io/errors.ts';
 import type { Awaitable, Operation } from '../../io/operation.ts';
+import { monotonicNow } from '../../io/timers.ts';
 import { type CheckResult, checkDevice } from '../../maintenance/check/index.ts';
 import type { File } from '../../volume/file.ts';
 import { mountVolume } from '../../volume/mount.ts';
@@ -61,6 +62,8 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   onClosed: (() => void) | undefined;
   readonly #settings: Settings;
   readonly #syncTimer: SyncTimer;
+  readonly #inRealTime: boolean;
+  #checkedAt = Number.NaN;
   readonly #claim: Claim;
   readonly #owned: readonly Owned[];
   readonly #pinned: object[] = [];
@@ -74,6 +77,7 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
     this.#claim = claim;
     this.#owned = owned;
     const clock = removableViews.get(device)?.().clock ?? asyncClock;
+    this.#inRealTime = clock.now === monotonicNow && !settings.now;
     this.#syncTimer = new SyncTimer(clock, settings.syncMs, () => runner.run(() => this.#syncOnTime()));
   }
 
@@ -96,6 +100,17 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
   /** Whether a read or write that needs no I/O may skip the queue. */
   isIdle(): boolean {
     return this.runner.isIdle() && !this.core.state.unreported && !this.#missedSync();
+  }
+
+  /**
+   * `isIdle` for a write at the wall-clock `time`. Reading a second clock would nearly double the cost of a small
+   * write, and in real time no sync falls due unnoticed for longer than the millisecond that they share.
+   */
+  isIdleAt(time: number): boolean {
+    if (time === this.#checkedAt) return this.runner.isIdle() && !this.core.state.unreported;
+    const idle = this.isIdle();
+    if (idle && this.#inRealTime) this.#checkedAt = time;
+    return idle;
   }
 
   run<T>(start: () => Operation<T>): Returned<F, T> {
