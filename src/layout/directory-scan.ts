@@ -15,12 +15,13 @@ export class DirectoryScan {
   unread: unknown;
   /** Part of the directory has been destroyed, and the names in it are gone. */
   damage: Error | undefined;
+  /** How many blocks it has failed to read. */
+  skipped = 0;
   /** A reader need not look for an entry that starts at or after this slot. */
   readonly limit: number;
   readonly #reader: EntryReader;
   readonly #directory: Entry;
   #slot: number;
-  #skipped = 0;
 
   /** `from` must not be inside an entry. */
   constructor(reader: EntryReader, directory: Entry, from = 0, limit: number = Number.POSITIVE_INFINITY) {
@@ -47,7 +48,7 @@ export class DirectoryScan {
   skips(error: unknown): boolean {
     if (!hasCode(error, 'EIO')) return false;
     this.unread ??= error;
-    return ++this.#skipped <= MOST_SKIPPED_BLOCKS;
+    return ++this.skipped <= MOST_SKIPPED_BLOCKS;
   }
 
   /** Fails unless the scan has seen the whole directory. */

@@ -97,7 +97,10 @@ export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string)
   try {
     while (stack.length > 0) {
       const level = stack[stack.length - 1];
+      const { skipped } = level.scan;
       const child = yield* nextChild(state, level.scan);
+      // Some of its slots may be in the block that could not be read, and would be left behind.
+      if (child && level.scan.skipped > skipped) continue;
       if (!child) {
         if (level.scan.unread) throw level.scan.unread;
         batch.set(level.directory.id, { entry: level.directory, path: level.path, rank: stack.length });

@@ -216,8 +216,10 @@ export class VolumeState {
   /** Finishes with a live entry, unless it is still open. */
   *release(entry: LiveEntry): Operation {
     if (this.isOpen(entry) || !this.#live.has(entry)) return;
-    if (entry.replaced && this.#dropExtraName(entry)) entry.clusters = 0;
-    entry.replaced = false;
+    if (entry.replaced) {
+      if (this.#dropExtraName(entry)) entry.clusters = 0;
+      entry.replaced = false;
+    }
     yield* this.trim(entry);
     this.#live.delete(entry);
   }

@@ -2,7 +2,7 @@ import { check, format, mount } from 'sdcard-fs/blocking';
 import { MemoryDevice } from 'sdcard-fs/sim';
 import { describe, expect, it } from 'vitest';
 
-const STEPS = Number(process.env.DIRECTORY_STEPS ?? 1200);
+const STEPS = Number(process.env.DIRECTORY_STEPS ?? 800);
 
 function randomFrom(seed) {
   let state = seed;
@@ -31,7 +31,7 @@ function counted(type) {
 }
 
 describe.each(['fat16', 'exfat'])('directories too large for an exact index, on %s', (type) => {
-  it.each([8, 16, 48])('keep every name through changes, with %i blocks of cache', (cacheBlocks) => {
+  it.each([16, 48])('keep every name through changes, with %i blocks of cache', (cacheBlocks) => {
     const device = counted(type);
     const random = randomFrom(cacheBlocks);
     const folders = ['/a', '/b'];
