@@ -1,39 +1,37 @@
 export interface ChartRow {
   title: string;
-  ours: number;
-  fatFs: number;
+  /** One for each contestant. */
+  seconds: number[];
 }
 
 const WIDTH = 860;
 const LEFT = 270;
 const PLOT = 500;
 const TOP = 64;
-const ROW = 38;
+const ROW = 52;
 const BAR = 13;
-const SERIES = [
-  { key: 'ours', name: 'sdcard-fs', colour: '#1f6feb' },
-  { key: 'fatFs', name: 'FatFs', colour: '#9aa4af' },
-] as const;
+const COLOURS = ['#1f6feb', '#9ecbff', '#9aa4af'];
+const LEGEND_STEP = 170;
 
 function text(x: number, y: number, content: string, more = ''): string {
   return `<text x="${x.toFixed(0)}" y="${y}" ${more}>${content}</text>`;
 }
 
-/** An SVG of paired bars. The times span three decades, so each pair is drawn to the scale of its longer bar. */
-export function chart(rows: ChartRow[]): string {
+/** An SVG of grouped bars. The times span three decades, so each group is drawn to the scale of its longest bar. */
+export function chart(names: string[], rows: ChartRow[]): string {
   const height = TOP + rows.length * ROW;
-  const legend = SERIES.flatMap(({ name, colour }, index) => [
-    `<rect x="${LEFT + index * 110}" y="36" width="${BAR}" height="${BAR}" fill="${colour}"/>`,
-    text(LEFT + index * 110 + BAR + 6, 47, name),
+  const legend = names.flatMap((name, index) => [
+    `<rect x="${LEFT + index * LEGEND_STEP}" y="36" width="${BAR}" height="${BAR}" fill="${COLOURS[index]}"/>`,
+    text(LEFT + index * LEGEND_STEP + BAR + 6, 47, name),
   ]);
   const bars = rows.flatMap((row, line) => [
-    text(LEFT - 10, TOP + line * ROW + BAR + 4, row.title, 'text-anchor="end"'),
-    ...SERIES.flatMap(({ key, colour }, index) => {
-      const width = Math.max(1, (PLOT * row[key]) / Math.max(row.ours, row.fatFs));
+    text(LEFT - 10, TOP + line * ROW + 2 * BAR - 1, row.title, 'text-anchor="end"'),
+    ...row.seconds.flatMap((seconds, index) => {
+      const width = Math.max(1, (PLOT * seconds) / Math.max(...row.seconds));
       const y = TOP + line * ROW + index * (BAR + 1);
       return [
-        `<rect x="${LEFT}" y="${y}" width="${width.toFixed(1)}" height="${BAR}" fill="${colour}"/>`,
-        text(LEFT + width + 6, y + BAR - 2, `${row[key].toFixed(2)} s`),
+        `<rect x="${LEFT}" y="${y}" width="${width.toFixed(1)}" height="${BAR}" fill="${COLOURS[index]}"/>`,
+        text(LEFT + width + 6, y + BAR - 2, `${seconds.toFixed(2)} s`),
       ];
     }),
   ]);
@@ -43,7 +41,7 @@ export function chart(rows: ChartRow[]): string {
     text(
       12,
       22,
-      'Simulated time at 25 MHz. Shorter is better; each pair has its own scale.',
+      'Simulated time at 25 MHz. Shorter is better; each group has its own scale.',
       'font-size="14" font-weight="bold"',
     ),
     ...legend,

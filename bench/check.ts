@@ -1,24 +1,19 @@
 // `check` of a card that is nearly full.
 import assert from 'node:assert/strict';
-import { check, format, mount, SdCard } from 'sdcard-fs/blocking';
-import { MemoryDevice, SimBus, SimCard } from 'sdcard-fs/sim';
-import { BLOCK_SIZE, type BlockDevice } from '../src/block/device.ts';
+import { check, mount } from 'sdcard-fs/blocking';
+import type { MemoryDevice, SimCardProfile } from 'sdcard-fs/sim';
+import type { BlockDevice } from '../src/block/device.ts';
+import type { Cost } from './cost.ts';
+import { formatted, startCard } from './rig.ts';
 
 const FOLDERS = 100;
 const FILES_PER_FOLDER = 50;
 /** No write of metadata is this long. */
 const DATA_WRITE_BYTES = 1 << 16;
 
-export interface CheckCost {
-  seconds: number;
-  commands: number;
-  blocks: number;
-}
-
 /** Photos in a camera's folders, on 90% of the card. Their content is dropped, since `check` reads none. */
 function nearlyFull(bytes: number): MemoryDevice {
-  const store = new MemoryDevice(bytes / BLOCK_SIZE);
-  format(store);
+  const store = formatted(bytes);
   const metadataOnly: BlockDevice = {
     blockCount: store.blockCount,
     read: (block, into) => store.read(block, into),
@@ -37,17 +32,7 @@ function nearlyFull(bytes: number): MemoryDevice {
   return store;
 }
 
-/** In virtual time, on the reference profile. */
-export function checkNearlyFull(bytes: number): CheckCost {
-  const bus = new SimBus();
-  const sim = new SimCard({ store: nearlyFull(bytes) });
-  const card = SdCard.open(bus.port(sim));
-  const start = bus.clock.now();
-  assert.deepEqual(check(card).problems, []);
-  const { commands, blocksRead } = sim.stats;
-  return {
-    seconds: (bus.clock.now() - start) / 1000,
-    commands: (commands.CMD17 ?? 0) + (commands.CMD18 ?? 0),
-    blocks: blocksRead,
-  };
+export function checkNearlyFull(bytes: number, profile?: SimCardProfile): Cost {
+  const { card, measure } = startCard({ store: nearlyFull(bytes), profile });
+  return measure(() => assert.deepEqual(check(card).problems, []));
 }

@@ -1,5 +1,6 @@
 import * as promises from 'sdcard-fs';
 import * as blocking from 'sdcard-fs/blocking';
+import type { SimCardProfile } from 'sdcard-fs/sim';
 import type { SpiPort } from '../src/bus/port.ts';
 import type { Awaitable } from '../src/io/operation.ts';
 import { FATFS_BYTES, loadFatFs } from './fatfs.ts';
@@ -10,6 +11,8 @@ export interface Contestant {
   name: string;
   /** Microseconds for each transfer call, if not those of the reference profile. */
   transferUs?: number;
+  /** The card, if not the reference one. */
+  profile?: SimCardProfile;
   /** For memory that the JavaScript heap does not show; NaN if it cannot be measured here. */
   memoryBytes?: number;
   /** Starts the card, which is not measured, and returns the way to mount it. */
@@ -17,7 +20,7 @@ export interface Contestant {
 }
 
 export const BLOCKING: Contestant = {
-  name: 'sdcard-fs, blocking',
+  name: 'sdcard-fs',
   start(port) {
     const card = blocking.SdCard.open(port);
     return () => blocking.mount(card);
@@ -33,7 +36,7 @@ export const ASYNC: Contestant = {
 };
 
 export const POLLING: Contestant = {
-  name: 'ours, polling by the byte',
+  name: 'Polling by the byte',
   start(port) {
     const card = new PollingCard(port, blocking.SdCard.open(port).blockCount);
     return () => blocking.mount(card);
@@ -52,6 +55,16 @@ export async function fatFs(): Promise<Contestant> {
   };
 }
 
+export function withCache(cacheBlocks: number): Contestant {
+  return {
+    name: `With ${cacheBlocks} blocks of cache`,
+    start(port) {
+      const card = blocking.SdCard.open(port);
+      return () => blocking.mount(card, { cacheBlocks });
+    },
+  };
+}
+
 export function withCallCost(transferUs: number): Contestant {
-  return { ...BLOCKING, name: `blocking, ${transferUs} µs a call`, transferUs };
+  return { ...BLOCKING, name: `${transferUs} µs a call`, transferUs };
 }

@@ -1,19 +1,16 @@
 // How the driver holds up away from the nine workloads: large, full, long-running, and beside other work.
 import assert from 'node:assert/strict';
 import * as promises from 'sdcard-fs';
-import { format, mount, SdCard } from 'sdcard-fs/blocking';
-import { MemoryDevice, mountSimulatedSync, SimBus, SimCard } from 'sdcard-fs/sim';
+import { mount } from 'sdcard-fs/blocking';
+import { mountSimulatedSync, type SimBus } from 'sdcard-fs/sim';
 import { BLOCK_SIZE, type BlockDevice } from '../src/block/device.ts';
+import type { Cost } from './cost.ts';
 import { memoryInUse } from './memory.ts';
+import { formatted, startCard } from './rig.ts';
 import { content } from './workloads.ts';
 
 const MIB = 1 << 20;
 const GIB = 1 << 30;
-
-function startedCard(store: MemoryDevice): { bus: SimBus; card: SdCard } {
-  const bus = new SimBus();
-  return { bus, card: SdCard.open(bus.port(new SimCard({ store }))) };
-}
 
 function virtualMs(bus: SimBus, action: () => unknown): number {
   const start = bus.clock.now();
@@ -23,19 +20,17 @@ function virtualMs(bus: SimBus, action: () => unknown): number {
 
 /** Virtual milliseconds to mount a clean card and ask for its free space. */
 export function mountAndStatfs(bytes: number): number {
-  const store = new MemoryDevice(bytes / BLOCK_SIZE);
-  format(store);
-  const { bus, card } = startedCard(store);
-  return virtualMs(bus, () => {
+  const { card, measure } = startCard({ store: formatted(bytes) });
+  const { seconds } = measure(() => {
     using volume = mount(card);
     assert.ok(volume.statfs().bfree > 0);
   });
+  return 1000 * seconds;
 }
 
-/** MB/s of virtual time for a 16 MiB file on a 4 GiB card whose only free space is 1,024 scattered clusters. */
-export function fragmentedSpeeds(): { write: number; read: number } {
-  const store = new MemoryDevice((4 * GIB) / BLOCK_SIZE);
-  format(store);
+/** A 16 MiB file on a 4 GiB card whose only free space is 1,024 scattered clusters. */
+export function fragmentedSpeeds(): { write: Cost; read: Cost } {
+  const store = formatted(4 * GIB);
   {
     using volume = mount(store);
     const { bsize, bfree } = volume.statfs();
@@ -50,14 +45,12 @@ export function fragmentedSpeeds(): { write: number; read: number } {
     volume.writeFile('/rest', Buffer.alloc(volume.statfs().bfree * bsize));
   }
   const data = content(0, 16 * MIB);
-  const { bus, card } = startedCard(store);
-  const speed = (action: (volume: ReturnType<typeof mount>) => void): number => {
-    const ms = virtualMs(bus, () => {
+  const { card, measure } = startCard({ store });
+  const speed = (action: (volume: ReturnType<typeof mount>) => void): Cost =>
+    measure(() => {
       using volume = mount(card);
       action(volume);
     });
-    return data.length / ms / 1000;
-  };
   return {
     write: speed((volume) => volume.writeFile('/new', data)),
     read: speed((volume) => assert.ok(volume.readFile('/new').equals(data))),
@@ -93,8 +86,7 @@ export function loggerLatency(cacheBlocks?: number): LoggerLatency {
 /** How memory grows after a file's first 64 MiB: by the time that 1 GiB is written, and then read. */
 export async function streamingMemory(): Promise<number[]> {
   // The store keeps no blocks of zeros, so it does not grow with the file.
-  const store = new MemoryDevice((4 * GIB) / BLOCK_SIZE);
-  format(store);
+  const store = formatted(4 * GIB);
   const chunk = Buffer.alloc(1 << 16);
   using volume = mount(store);
   using file = volume.open('/big', 'w+');
@@ -108,7 +100,7 @@ export async function streamingMemory(): Promise<number[]> {
   return [written - early, (await memoryInUse()) - early];
 }
 
-/** Real milliseconds for which the async facade holds the event loop, over a device that answers at once. */
+/** Milliseconds of CPU for which the async facade holds the event loop, over a device that answers at once. */
 export async function eventLoopHolds(): Promise<{ job: string; median: number; worst: number }[]> {
   const memory = Buffer.alloc(512 * MIB, 1);
   const device: BlockDevice = {
@@ -141,13 +133,20 @@ export async function eventLoopHolds(): Promise<{ job: string; median: number; w
   return holds;
 }
 
+/** Unlike the time on a clock, this does not count what other programs take. */
+function cpuMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
 async function timeTurns(run: () => Promise<unknown>): Promise<{ median: number; worst: number }> {
   const gaps: number[] = [];
-  let last = performance.now();
+  let last = cpuMs();
   let running = true;
   const turn = (): void => {
-    gaps.push(performance.now() - last);
-    last = performance.now();
+    const now = cpuMs();
+    gaps.push(now - last);
+    last = now;
     if (running) setImmediate(turn);
   };
   setImmediate(turn);

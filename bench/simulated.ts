@@ -2,17 +2,13 @@
 import assert from 'node:assert/strict';
 import { ImageStore, SimBus, SimCard } from 'sdcard-fs/sim';
 import type { Contestant } from './contestants.ts';
+import { type Cost, startMeter } from './cost.ts';
 import { drive } from './drive.ts';
 import type { Image } from './image.ts';
 import { memoryInUse } from './memory.ts';
 import type { Workload } from './workloads.ts';
 
-const BLOCK_COMMANDS = ['CMD17', 'CMD18', 'CMD24', 'CMD25'];
-
-export interface Result {
-  seconds: number;
-  transfers: number;
-  commands: number;
+export interface Result extends Cost {
   /** What the volume held on to when the work was done; NaN unless asked for. */
   memoryBytes: number;
 }
@@ -24,19 +20,14 @@ async function runOn(
   weigh: boolean,
 ): Promise<Result> {
   const store = ImageStore.open(path, { mode: workload.writes ? 'read-write' : 'read-only' });
-  const card = new SimCard({ store });
+  const card = new SimCard({ store, profile: contestant.profile });
   const bus = new SimBus({ transferUs: contestant.transferUs });
-  const readings = (): number[] => [
-    bus.clock.now() / 1000,
-    bus.stats.transfers,
-    BLOCK_COMMANDS.reduce((sum, name) => sum + (card.stats.commands[name] ?? 0), 0),
-  ];
   const mount = await contestant.start(bus.port(card));
-  const before = readings();
+  const meter = startMeter(bus, card);
   let files: Awaited<ReturnType<typeof mount>> | undefined = await mount();
   await drive(workload.run(files));
   await files.close();
-  const [seconds, transfers, commands] = readings().map((reading, index) => reading - before[index]);
+  const cost = meter();
   store.close();
   assert.deepEqual(bus.violations, []);
 
@@ -44,7 +35,7 @@ async function runOn(
   const withVolume = weigh ? await memoryInUse() : Number.NaN;
   files = undefined;
   const memoryBytes = contestant.memoryBytes ?? withVolume - (weigh ? await memoryInUse() : 0);
-  return { seconds, transfers, commands, memoryBytes };
+  return { ...cost, memoryBytes };
 }
 
 /** Runs on `prepared`, or on a copy of it if the workload writes, and verifies the result. */

@@ -14,3 +14,13 @@ export function figure(value: number, decimals = 0, unit = ''): string {
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
   return value.toLocaleString('en-US', digits) + unit;
 }
+
+/** A time, and in brackets the write commands that it took. */
+export function timeAndWrites({ seconds, writes }: { seconds: number; writes: number }): string {
+  const time = seconds < 0.1 ? figure(1000 * seconds, 1, ' ms') : figure(seconds, 2, ' s');
+  return `${time} (${figure(writes)})`;
+}
+
+export function memorySize(bytes: number): string {
+  return bytes < 1e5 ? figure(bytes / 1024, 0, ' KiB') : figure(bytes / 2 ** 20, 1, ' MiB');
+}

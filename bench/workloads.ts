@@ -17,6 +17,8 @@ export interface Workload {
   /** The file data that has to cross the wire, and which way. */
   moves?: { bytes: number; way: 'read' | 'write' };
   writes: boolean;
+  /** npm's FatFs is built without the option that this needs, so a lead over it here says little. */
+  needsFastSeek?: boolean;
   /** Puts what must exist on a fresh volume. */
   prepare(image: Image): void;
   /** Yields the result of each call, so that one text serves blocking and async contestants. */
@@ -88,6 +90,7 @@ function randomReads(title: string, target: number, count: number, fileBytes: nu
     title,
     target,
     moves: { bytes: into.length, way: 'read' },
+    needsFastSeek: true,
     writes: false,
     prepare: (image) => image.put('/', [[FILE.slice(1), parts(fileBytes)]]),
     *run(files) {
