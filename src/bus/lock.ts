@@ -9,6 +9,8 @@ export interface BusLock {
   readonly contended: boolean;
   /** How many times the bus has been taken, which tells a driver whether anyone else has been on it. */
   readonly turns: number;
+  /** How many times blocking code has asked for the bus. It cannot wait, so a long job should leave gaps for it. */
+  readonly syncRequests?: number;
   /** Runs `task` with the bus held. Fails with EBUSY if the bus is not free within `timeoutMs` (10 s). */
   run<T>(task: () => Awaitable<T>, timeoutMs?: number): Promise<T>;
   /** Runs a blocking `task` with the bus held. Fails with EBUSY at once if the bus is in use. */
@@ -26,6 +28,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 class FairLock implements BusLock {
   readonly name: string;
   turns = 0;
+  syncRequests = 0;
   #held = false;
   /** In order of arrival. */
   readonly #waiters = new Set<() => void>();
@@ -76,6 +79,7 @@ class FairLock implements BusLock {
 
   // May pass the queue: it is done before any waiter could have run.
   acquireSync(): void {
+    this.syncRequests++;
     if (this.#held) {
       throw sdError(
         'EBUSY',

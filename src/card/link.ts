@@ -131,7 +131,7 @@ export class Link {
     const start = this.clock.now();
     for (let polls = 0; !this.seenReady; polls++) {
       const waited = this.clock.now() - start;
-      if (this.sharing.wanted && waited > HANDOVER_MS && !this.settings.holdWhileBusy) {
+      if (this.#lendsBus(waited, polls)) {
         this.handovers++;
         yield* this.reselect(waited, polls);
       } else if (isLong(waited, polls)) yield this.backOff(waited, polls);
@@ -161,6 +161,13 @@ export class Link {
     this.#onSleep();
     const longest = this.sharing.held && this.settings.turns ? LONGEST_SLEEP_ON_BUS_MS : LONGEST_SLEEP_MS;
     return this.clock.sleep(Math.min(Math.max(Math.floor(waitedMs / 32), 1), longest));
+  }
+
+  /** A blocking neighbour cannot queue for the bus, so it must find the bus free while the driver sleeps. */
+  #lendsBus(waitedMs: number, polls: number): boolean {
+    if (this.settings.holdWhileBusy) return false;
+    if (this.sharing.wanted) return waitedMs > HANDOVER_MS;
+    return this.sharing.hasBlockingNeighbour && isLong(waitedMs, polls);
   }
 
   *#select(): Operation {

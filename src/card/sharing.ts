@@ -6,6 +6,8 @@ export interface BusTurns {
   acquire(): Awaitable<void>;
   release(): void;
   readonly contended: boolean;
+  /** True once blocking code has asked for the bus since the card was opened. */
+  readonly hasBlockingUser: boolean;
   readonly count: number;
 }
 
@@ -32,6 +34,11 @@ export class Sharing {
   /** True while someone waits for the bus. */
   get wanted(): boolean {
     return this.#turns?.contended === true;
+  }
+
+  /** True if someone may need the bus at any moment, and cannot wait for it. */
+  get hasBlockingNeighbour(): boolean {
+    return this.#turns?.hasBlockingUser === true;
   }
 
   get hasNeighbour(): boolean {

@@ -114,6 +114,44 @@ describe('chip select during busy', () => {
     });
   });
 
+  describe.each([1, 6])('beside a blocking neighbour, in a write of %i blocks,', (count) => {
+    /** The longest that the neighbour is refused during a stall, when it asks every 0.3 ms. */
+    async function longestRefusalMs(dislikesDeselectWhileBusy, { knownBefore, ...options }) {
+      const quirks = { dislikesDeselectWhileBusy, writeStall: { every: count, ms: 204 } };
+      const { bus, sim } = socket(api, { quirks }, { concurrent: true });
+      const card = await SdCard.open({ ...bus.port(sim), ...options });
+      if (knownBefore) bus.lock.runSync(() => {});
+      const writing = card.write(0, blocks(count));
+      await bus.clock.sleep(30);
+      let longest = 0;
+      for (let i = 0, servedAt = bus.clock.now(); i < 200; i++) {
+        try {
+          servedAt = bus.lock.runSync(() => bus.clock.now());
+        } catch (error) {
+          expect(error.code).toBe('EBUSY');
+        }
+        await bus.clock.sleep(0.3);
+        longest = Math.max(longest, bus.clock.now() - servedAt);
+      }
+      await writing;
+      expectSame(await readBlocks(sim.store, 0, count), blocks(count));
+      return longest;
+    }
+
+    it.each([undefined, ...DISLIKES])('rises between polls (dislike: %s)', async (dislike) => {
+      expect(await longestRefusalMs(dislike, { knownBefore: true })).toBeLessThan(1.5);
+    });
+
+    it('rises once the neighbour has been refused', async () => {
+      expect(await longestRefusalMs(undefined, {})).toBeLessThan(2.5);
+    });
+
+    it('never rises with holdWhileBusy', async () => {
+      const options = { knownBefore: true, holdWhileBusy: true };
+      expect(await longestRefusalMs(undefined, options)).toBeGreaterThan(59);
+    });
+  });
+
   it('names a bad holdWhileBusy', async () => {
     await expectCode(() => socket(api).open({ holdWhileBusy: 1 }), 'EINVAL', 'holdWhileBusy');
   });

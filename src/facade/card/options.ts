@@ -129,12 +129,16 @@ function withDefaults(given: CardTimeouts = {}): Required<CardTimeouts> {
 }
 
 function turnsOn(lock: BusLock, blocking: boolean, timeoutMs: number): BusTurns {
+  const { syncRequests } = lock;
   return {
     acquire: () => (blocking ? lock.acquireSync() : lock.acquire(timeoutMs)),
     release: () => lock.release(),
     // Making way is no use in a blocking call: no waiter can run until it returns.
     get contended() {
       return !blocking && lock.contended;
+    },
+    get hasBlockingUser() {
+      return !blocking && lock.syncRequests !== syncRequests;
     },
     get count() {
       return lock.turns;
