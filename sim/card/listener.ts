@@ -76,7 +76,7 @@ export class Listener {
   }
 
   #awake(name: string, intact: boolean): boolean {
-    const { spiMode, wakeClocks, wire, session, hardware } = this.#state;
+    const { spiMode, wakeClocks, missedWakeClocks, wire, session, hardware } = this.#state;
     if (!spiMode && (name !== 'CMD0' || !intact)) return false;
     const tooFast = wire.hz > (session.ready ? this.#state.topHz : START_UP_HZ);
     if (tooFast && !session.ready) {
@@ -89,7 +89,9 @@ export class Listener {
     if (spiMode) return true;
     const insists = hardware.quirks.use('needsWakeClocks');
     if (wakeClocks >= WAKE_CLOCKS) return true;
-    wire.report('too-few-wake-clocks', `CMD0 came after ${wakeClocks} of ${WAKE_CLOCKS} clocks with CS high`);
+    const sent = wakeClocks + missedWakeClocks;
+    if (sent < WAKE_CLOCKS)
+      wire.report('too-few-wake-clocks', `CMD0 came after ${sent} of ${WAKE_CLOCKS} clocks with CS high`);
     return !insists;
   }
 

@@ -15,6 +15,10 @@ function endOfFiller(tx: Uint8Array, from: number): number {
   return end;
 }
 
+function highClocks(tx: Uint8Array): number {
+  return tx.reduce((clocks, byte) => clocks + (byte === 0xff ? 8 : 0), 0);
+}
+
 /** A card as the bus sees it. Runs of filler and of data are handled whole, for speed. */
 export class CardPins implements SimChip {
   readonly name = 'the card';
@@ -102,14 +106,18 @@ export class CardPins implements SimChip {
 
   /** Clocks while CS is high. */
   clockDeselected(tx: Uint8Array, rx: Uint8Array, wire: SimWire): void {
-    if (tx.length === 0 || !this.#isAlive(wire.time)) return;
+    if (tx.length === 0) return;
+    if (!this.#isAlive(wire.time)) {
+      if (this.present) this.#state.missedWakeClocks += highClocks(tx);
+      return;
+    }
     const state = this.#current(wire.time);
     if (this.drivesMiso && this.#hardware.quirks.use('holdsMiso') && this.#lastLevel === 0) rx[0] &= 0x7f;
     this.drivesMiso = false;
     const last = tx[tx.length - 1];
     if (last === 0xff || last % 2 === 0) this.#listener.upset = last !== 0xff;
     if (state.spiMode) state.idleByteSeen ||= last === 0xff && wire.time >= state.busyUntil;
-    else for (const byte of tx) state.wakeClocks += byte === 0xff ? 8 : 0;
+    else state.wakeClocks += highClocks(tx);
   }
 
   exchange(tx: Uint8Array, rx: Uint8Array, wire: SimWire): void {

@@ -125,6 +125,8 @@ export class CardState {
   lost = false;
   poweredAt: number;
   wakeClocks = 0;
+  /** Those that came while the card was still deaf. They do not wake it, but the host did send them. */
+  missedWakeClocks = 0;
   busyUntil = 0;
   busyKind: BusyKind = 'plain';
   /** The present busy period does not show on MISO. */

@@ -34,7 +34,7 @@ describe.each(SETUPS)('on the %s profile, %s', (profile, _, api) => {
         expect(card.workarounds).toEqual(expect.arrayContaining(behaviour.workarounds ?? []));
       }
       expect(unmet()).toEqual([]);
-      expect(violations(rig)).toEqual([]);
+      expect(rig.bus.violations).toEqual([]);
     });
   });
 
@@ -47,7 +47,7 @@ describe.each(SETUPS)('on the %s profile, %s', (profile, _, api) => {
       try {
         for (const before of befores) await before(rig);
         await roundTrip(await rig.open(), rig.sim, seed);
-        expect(violations(rig)).toEqual([]);
+        expect(rig.bus.violations).toEqual([]);
       } catch (cause) {
         failures.push(`seed ${seed}, ${JSON.stringify(options)}: ${cause.message}`);
       }
@@ -59,12 +59,6 @@ describe.each(SETUPS)('on the %s profile, %s', (profile, _, api) => {
     expect(names.filter((name) => !met.has(name))).toEqual([]);
   });
 });
-
-/** No host can know when a silent card wakes, so some of the clocks ahead of a reset may pass it by. */
-function violations({ bus, sim }) {
-  const wakesLate = sim.quirks.silentAfterPowerMs > 1;
-  return bus.violations.filter(({ kind }) => !(wakesLate && kind === 'too-few-wake-clocks'));
-}
 
 const combines = ({ instead, alone }) => !instead && !alone;
 

@@ -65,8 +65,7 @@ describe.each([1, 2])('a program killed at any byte, with %i blocks in hand,', (
     ['a stubborn card with the CRC off', stubborn, false],
     ['the strict profile', {}, true, 'strict'],
     ['the strict profile with no pull-up', { noPullUp: true }, true, 'strict'],
-    // With no CRC, a card that kept half a command would run it with filler for its address.
-    ['the strict profile with the CRC off', { finishesCommand: false }, false, 'strict'],
+    ['the strict profile with the CRC off', {}, false, 'strict'],
   ])('can be restarted after a write to %s', (_, quirks, crc, profile) => {
     const job = (card) => card.write(FIRST, fresh.subarray(0, count * 512));
     const isSound = (after, index) => {
