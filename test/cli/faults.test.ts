@@ -70,6 +70,14 @@ describe('doctor', () => {
     expect((await sd('info')).stdout).toMatch(/^Work-around +the card gives no SCR/m);
   });
 
+  it('leaves it to bench to name the work-arounds that only a write shows', async () => {
+    sim.cardOptions = { quirks: { refusesMultipleWrite: 'illegal' } };
+    const { sd } = onSim();
+    const { workarounds } = JSON.parse((await sd('bench', '--size', '64K', '--json')).stdout);
+    expect(workarounds).toEqual(['single-block-writes']);
+    expect((await sd('bench', '--size', '64K')).stdout).toMatch(/^Work-around: multi-block writes failed/m);
+  });
+
   it('tells a blank card from bad wiring', async () => {
     const { sd, image } = onSim();
     writeFileSync(image, Buffer.alloc(MIB));

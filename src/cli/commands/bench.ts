@@ -1,5 +1,6 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import { BLOCK_SIZE } from '../../block/device.ts';
+import { WORKAROUNDS } from '../../card/workarounds.ts';
 import type { Volume } from '../../index.ts';
 import { sdError } from '../../io/errors.ts';
 import { CHUNK_BYTES } from '../files/card-file.ts';
@@ -165,8 +166,8 @@ export async function bench(session: Session, { size, readOnly, json }: BenchFla
     const bench = new Bench(session, connection);
     await bench.rawReads(chunks, limitMs);
     if (!readOnly) await bench.files(chunks, limitMs);
-    const { hz = null, retries = null } = connection.card ?? {};
-    return { simulated: session.target.kind === 'sim', hz, retries, results: bench.results };
+    const { hz = null, retries = null, workarounds = [] } = connection.card ?? {};
+    return { simulated: session.target.kind === 'sim', hz, retries, workarounds, results: bench.results };
   });
   if (json) return session.terminal.printJson(report);
   const lines = table(
@@ -175,6 +176,7 @@ export async function bench(session: Session, { size, readOnly, json }: BenchFla
   );
   if (report.hz !== null)
     lines.push(`Clock up to ${showHz(report.hz)}; transfers retried: ${report.retries}.`);
+  for (const name of report.workarounds) lines.push(`Work-around: ${WORKAROUNDS[name]}.`);
   if (report.simulated) lines.push("These are simulated figures, in the simulator's virtual time.");
   await session.terminal.print(lines);
 }
