@@ -14,7 +14,8 @@ const RUNS_TO_REGROW = 8;
 /** The most blocks that one command may move, in one direction. */
 export class RunLimit {
   blocks = Number.POSITIVE_INFINITY;
-  #hasWorked = false;
+  /** True once a command has moved more than one block. */
+  hasWorked = false;
   /** Runs that have failed since one last worked. */
   #failures = 0;
   #soundBlocks = 0;
@@ -28,11 +29,11 @@ export class RunLimit {
   /** A card that has never managed a run stays at single blocks. Any other gets longer runs again. */
   noteProgress(blocksDone: number): void {
     if (blocksDone > 1) {
-      this.#hasWorked = true;
+      this.hasWorked = true;
       this.#failures = 0;
     }
     this.#soundBlocks += blocksDone;
-    if (!this.#hasWorked || this.#soundBlocks < Math.max(RUNS_TO_REGROW * this.blocks, FORGIVING_RUN)) return;
+    if (!this.hasWorked || this.#soundBlocks < Math.max(RUNS_TO_REGROW * this.blocks, FORGIVING_RUN)) return;
     this.blocks *= 2;
     this.#soundBlocks = 0;
   }
@@ -107,9 +108,12 @@ export class RetryPolicy {
     this.#soundBlocks += blocksDone;
   }
 
-  /** Noise can fake a refusal, so even that is tried twice. A deadline stands. */
+  /**
+   * A status has no CRC, so "locked" or "protected" is believed only at the slowest clock, like any other
+   * fault. A deadline stands, unless the card may simply have no multi-block read.
+   */
   #isHopeless(code: string, length: number): boolean {
-    if (code !== 'EIO') return code === 'ETIMEDOUT' || this.#failures > 1;
+    if (code === 'ETIMEDOUT') return length === 1 || this.#limit?.hasWorked === true;
     return this.#failures >= ATTEMPTS && length === 1 && this.#link.hz <= IDENTIFICATION_HZ;
   }
 

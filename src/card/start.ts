@@ -100,13 +100,13 @@ function* powerUpAs(card: Card, version: Version): Operation<Ocr | undefined> {
   }
 }
 
-/** Refuses a locked card, and finds out one that has no CMD13. */
+/** Refuses a locked card, and finds out one that gives no status in answer to CMD13. */
 function* tryStatus(link: Link): Operation {
   for (let tries = 1; ; tries++) {
-    const { fault, unsupported } = yield* link.transaction(checkStatus(link));
+    const { fault, needsRecovery } = yield* link.transaction(checkStatus(link));
     if (fault && tries < REFUSALS) continue;
     if (hasCode(fault, 'EACCES')) throw fault;
-    if (!unsupported || link.workarounds.has('no-status')) return;
+    if (!needsRecovery || link.workarounds.has('no-status')) return;
     // The stand-in goes once now, since "illegal command" may linger into the next answer.
     link.workarounds.add('no-status');
   }

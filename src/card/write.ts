@@ -10,6 +10,7 @@ import { type BusyWindow, bytesIn } from './pacing.ts';
 import {
   BLOCK_FRAMING,
   BUSY_WINDOW,
+  CRC_ON_OFF,
   ERASE,
   ERASE_WR_BLK_END_ADDR,
   ERASE_WR_BLK_START_ADDR,
@@ -43,7 +44,7 @@ export function* writeBlocks(link: Link, block: number, data: Uint8Array): Opera
   const { accepted, response } = yield* sendBlocks(link, data);
   const rejected = response === 'rejected';
   const interrupted = multiple && link.handovers > handovers;
-  const stop = multiple ? () => stopWrite(link, rejected) : undefined;
+  const stop = () => endWrite(link, multiple, rejected);
   // Accepted only means received. The status says whether the blocks were programmed.
   const status = yield* statusAfterBusy(link, handovers, link.settings.timeouts.write, stop);
   if (status.fault) return status;
@@ -52,22 +53,30 @@ export function* writeBlocks(link: Link, block: number, data: Uint8Array): Opera
   if (response === 'accepted' && !status.askedAgain && !interrupted) return { blocksDone: accepted };
 
   // A rejection may be the first news of a block that was accepted earlier. Only the card's own count can tell.
-  const count = new Uint8Array(4);
-  const counted = yield* readRegister(link, SEND_NUM_WR_BLOCKS, count);
-  if (counted.unsupported) {
-    link.workarounds.add('no-written-count');
-    // This takes up an "illegal command" that would linger into the next answer.
-    const present = yield* checkStatus(link);
-    if (present.fault) return present;
-    return rejected ? refusedAfter(0) : yield* readBack(link, block, data.subarray(0, accepted * BLOCK_SIZE));
-  }
-  if (counted.fault) return counted;
-  link.workarounds.delete('no-written-count');
-  const written = Math.min(new DataView(count.buffer).getUint32(0), accepted);
-  return rejected || written < accepted ? refusedAfter(written) : { blocksDone: written };
+  const written = yield* countWritten(link, accepted);
+  if (written.fault) return written;
+  if (rejected) return refusedAfter(written.blocksDone);
+  if (written.blocksDone === accepted) return written;
+  return yield* readBack(link, block, data.subarray(0, accepted * BLOCK_SIZE));
 }
 
-/** Settles a doubt about a write to a card that cannot count. */
+/** How many of the `accepted` blocks the card vouches for: none, if it cannot count. */
+function* countWritten(link: Link, accepted: number): Operation<Outcome> {
+  const register = new Uint8Array(4);
+  const read = yield* readRegister(link, SEND_NUM_WR_BLOCKS, register);
+  if (read.fault && !read.unsupported && read.fault.code !== 'ETIMEDOUT') return read;
+  const count = new DataView(register.buffer).getUint32(0);
+  // Noise can hide the acceptance of one block. A count beyond that is not one of blocks.
+  if (!read.fault && count <= accepted + 1) {
+    link.workarounds.delete('no-written-count');
+    return { blocksDone: Math.min(count, accepted) };
+  }
+  link.workarounds.add('no-written-count');
+  // This takes up an "illegal command" that would linger into the next answer.
+  return yield* checkStatus(link);
+}
+
+/** Settles a doubt about a write that the card's count has left open. */
 function* readBack(link: Link, block: number, data: Uint8Array): Operation<Outcome> {
   const stored = new Uint8Array(BLOCK_SIZE);
   const count = data.length / BLOCK_SIZE;
@@ -149,8 +158,20 @@ function* sendBlocks(link: Link, data: Uint8Array): Operation<Sent> {
   return sent;
 }
 
-/** Ends a multi-block write. The card must have been seen ready. */
-function* stopWrite(link: Link, rejected: boolean): Operation {
+/** Leaves a card that has been seen ready listening for commands. */
+function* endWrite(link: Link, multiple: boolean, rejected: boolean): Operation {
+  if (multiple) yield* sendStopToken(link);
+  if (!rejected) return;
+  if (multiple) {
+    // The specification ends a failed write with the stop token in one place, and with CMD12 in another.
+    yield* sendCommand(link, STOP_TRANSMISSION);
+    yield* link.expectReady();
+  }
+  // A card that missed its token has taken the block for commands, and one of them may have turned the CRC off.
+  if (link.settings.crc && !link.workarounds.has('no-write-crc')) yield* sendCommand(link, CRC_ON_OFF, 1);
+}
+
+function* sendStopToken(link: Link): Operation {
   const window = link.pacing.stopBusy;
   link.prepare(1 + windowLength(link, window))[0] = TOKEN.stopTran;
   yield link.send();
@@ -158,10 +179,6 @@ function* stopWrite(link: Link, rejected: boolean): Operation {
   link.position = 2;
   if (link.seenReady) window.noteHit(readyAt(link) - 1);
   else yield* waitBeyond(link, window, 1);
-  if (!rejected) return;
-  // The specification ends a failed write with the stop token in one place, and with CMD12 in another.
-  yield* sendCommand(link, STOP_TRANSMISSION);
-  yield* link.expectReady();
 }
 
 function windowLength(link: Link, window: BusyWindow): number {
