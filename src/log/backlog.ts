@@ -1,3 +1,5 @@
+import { LINE_FEED } from './lines.ts';
+
 const FIRST_CAPACITY = 4096;
 
 /** Records from the front of the backlog, to be stored by one write. */
@@ -21,8 +23,9 @@ export class Backlog {
     return this.#ends.at(-1) ?? 0;
   }
 
-  get first(): { bytes: number; day: number } {
-    return { bytes: this.#ends[0], day: this.#days[0] };
+  get first(): { bytes: number; day: number; isLine: boolean } {
+    const bytes = this.#ends[0];
+    return { bytes, day: this.#days[0], isLine: this.#buffer[bytes - 1] === LINE_FEED };
   }
 
   add(record: Buffer, day: number): void {

@@ -12,9 +12,9 @@ export interface LogSpan {
 }
 
 /** What a log emits besides a stream's own events, with each one's argument. */
-export interface LogEvents {
+export interface LogEvents<V extends LogVolume = LogVolume> {
   /** The card is mounted: at the start, and when the log works again after 'offline'. */
-  online: LogVolume;
+  online: V;
   /** Records cannot be stored for this reason. The log holds them and keeps trying. */
   offline: SdError;
   /** The volume had not been closed, and was repaired. */

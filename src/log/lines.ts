@@ -1,4 +1,4 @@
-const LINE_FEED = 0x0a;
+export const LINE_FEED = 0x0a;
 
 /** Cuts chunks of any size into whole lines. */
 export class LineSplitter {

@@ -19,9 +19,9 @@ import { checkName } from '../layout/names.ts';
 /** A volume of either facade. */
 export type LogVolume = Volume | BlockingVolume;
 
-export interface LogOptions {
+export interface LogOptions<V extends LogVolume = LogVolume> {
   /** Mounts the card, and fails if there is none. The log closes the volume, and calls this again when it must. */
-  mount: () => Awaitable<LogVolume>;
+  mount: () => Awaitable<V>;
   /** Where the files go. It is made if it is missing. Default '/logs'. */
   directory?: string;
   /** The start of each file's name. Default 'log'. */

@@ -1,9 +1,10 @@
 import { mountsOfVolumes } from '../facade/mount/mount.ts';
-import { hasCode, type SdError } from '../io/errors.ts';
+import { hasCode, type SdError, sdError } from '../io/errors.ts';
 import { invalid } from '../io/invalid.ts';
 import type { Backlog } from './backlog.ts';
 import type { LogSpan, Notify } from './events.ts';
-import { Folder } from './folder.ts';
+import { Folder, isDamage } from './folder.ts';
+import { LINE_FEED } from './lines.ts';
 import { type LogFile, nameFile } from './names.ts';
 import type { LogSettings, LogVolume } from './options.ts';
 
@@ -16,6 +17,8 @@ const MAX_DUPLICATES = 8;
 interface Position {
   file: LogFile;
   size: number;
+  /** An earlier run left the file with no line feed at its end. */
+  endsInsideLine?: boolean;
 }
 
 /** One all-or-nothing append. `data` starts with the header if the file is new. */
@@ -62,7 +65,8 @@ export class Writer {
       // A volume outlives a glitch, and a second try is far cheaper than a mount and a repair.
       return await this.#append(folder).catch((error) => this.#appendAgain(folder, error));
     } catch (error) {
-      if (!hasCode(error, 'ENOSPC')) await this.close().catch(() => {});
+      // Neither is the volume's fault. A blocking volume that meets a busy bus could not even be closed.
+      if (!hasCode(error, 'ENOSPC') && !hasCode(error, 'EBUSY')) await this.close().catch(() => {});
       throw error;
     }
   }
@@ -79,6 +83,7 @@ export class Writer {
     const folder = new Folder(volume, this.#settings, this.#notify);
     try {
       const mount = mountsOfVolumes.get(volume);
+      mount?.core.state.checkWritable();
       await mount?.run(() => mount.repair(this.#settings.repair));
       if (volume.repairs) this.#notify('repair', volume.repairs);
       await this.#removeDuplicates(folder);
@@ -99,9 +104,14 @@ export class Writer {
   async #resume(folder: Folder, file: LogFile): Promise<void> {
     // A repair may have cut the file in the middle of a record.
     if (folder.volume.repairs?.problems.some(({ path }) => path === file.path)) return;
-    const size = await folder.sizeOf(file.path);
-    const fits = await folder.holds(file.path, 0, this.#settings.header).catch(() => false);
-    if (size && fits) this.#moveTo({ file, size });
+    try {
+      const size = await folder.sizeOf(file.path);
+      if (!size || !(await folder.holds(file.path, 0, this.#settings.header))) return;
+      const endsInsideLine = !(await folder.holds(file.path, size - 1, Buffer.of(LINE_FEED)));
+      this.#moveTo({ file, size, endsInsideLine });
+    } catch (error) {
+      if (!isDamage(error)) throw error;
+    }
   }
 
   async #appendAgain(folder: Folder, error: unknown): Promise<LogSpan> {
@@ -113,7 +123,7 @@ export class Writer {
       return await this.#append(folder);
     } catch (again) {
       // The file itself may be what is damaged.
-      if (hasCode(again, 'EIO') || hasCode(again, 'EUCLEAN')) this.#position = undefined;
+      if (isDamage(again)) this.#position = undefined;
       throw again;
     }
   }
@@ -121,9 +131,8 @@ export class Writer {
   async #append(folder: Folder): Promise<LogSpan> {
     const doubt = this.#doubt;
     if (doubt && (await this.#wasStored(folder, doubt))) return this.#finish(folder, doubt);
-    const append = await this.#plan(folder);
+    const append = await this.#planWithRoom(folder);
     const { file, size, data } = append;
-    await folder.makeRoom(file, size, data.length);
     try {
       if (size === 0) await folder.volume.mkdir(this.#settings.directory, { recursive: true });
       await folder.volume.appendFile(file.path, data, { flag: size === 0 ? 'ax' : 'a' });
@@ -155,19 +164,38 @@ export class Writer {
     this.#duplicates = this.#duplicates.filter(({ card }) => card !== folder.card);
   }
 
-  /** The next records, for the end of the current file if the first of them belongs there, or else for a new file. */
-  async #plan(folder: Folder): Promise<Append> {
-    const { header, rotateDaily } = this.#settings;
-    const { bytes, day } = this.#backlog.first;
-    let at = this.#position;
-    const fits = at && at.size + bytes <= folder.rotateBytes && !(rotateDaily && at.file.day !== day);
-    // Another size means another card, or a file that somebody else has changed.
-    if (!at || !fits || at.file.number < this.#number || (await folder.sizeOf(at.file.path)) !== at.size) {
-      at = { file: nameFile(this.#settings, this.#number + 1, day), size: 0 };
+  /** If the current file itself has filled the card, a new one is started, so that it can be deleted. */
+  async #planWithRoom(folder: Folder): Promise<Append> {
+    const current = this.#position;
+    const fresh = { file: nameFile(this.#settings, this.#number + 1, this.#backlog.first.day), size: 0 };
+    const { bfree, bsize } = await folder.volume.statfs();
+    for (const at of current && (await this.#mayExtend(folder, current)) ? [current, fresh] : [fresh]) {
+      const append = this.#plan(folder, at, bfree * bsize);
+      if (await folder.makeRoom(current?.file ?? folder.files.at(-1), at.size, append.data.length))
+        return append;
     }
+    throw sdError(
+      'ENOSPC',
+      'the volume is full',
+      'delete some files, or let the log do so with keepFreeBytes',
+    );
+  }
+
+  /** Whether the next record belongs at the end of this file. */
+  async #mayExtend(folder: Folder, { file, size, endsInsideLine }: Position): Promise<boolean> {
+    const { bytes, day, isLine } = this.#backlog.first;
+    if (size + bytes > folder.rotateBytes || (this.#settings.rotateDaily && file.day !== day)) return false;
+    if (file.number < this.#number || (endsInsideLine && isLine)) return false;
+    // Another size means another card, or a file that somebody else has changed.
+    return (await folder.sizeOf(file.path)) === size;
+  }
+
+  /** The next record, and those after it that fit in the file and in `freeBytes`. */
+  #plan(folder: Folder, at: Position, freeBytes: number): Append {
+    const { header, rotateDaily } = this.#settings;
     const offset = at.size || header.length;
     const { data, records } = this.#backlog.peek(
-      Math.min(BATCH_BYTES, folder.rotateBytes - offset),
+      Math.min(BATCH_BYTES, folder.rotateBytes - offset, freeBytes - header.length),
       rotateDaily,
     );
     const span = { path: at.file.path, offset, bytes: data.length, records };

@@ -4,8 +4,8 @@ import { finished, pipeline } from 'node:stream/promises';
 import pino from 'pino';
 import { check } from 'sdcard-fs/blocking';
 import { createLog } from 'sdcard-fs/log';
-import { mountSimulatedSync, SimCard } from 'sdcard-fs/sim';
-import { describe, expect, it } from 'vitest';
+import { mountSimulatedSync, SimBus, SimCard } from 'sdcard-fs/sim';
+import { describe, expect, it, vi } from 'vitest';
 import { blankCard, filesOn, NOON, onPc, Socket, textOn } from './rig.ts';
 
 const DAY = 86_400_000;
@@ -77,6 +77,39 @@ describe('as a stream', () => {
     await end(log);
   });
 
+  it('has closed the card when end calls back, since programs exit there', async () => {
+    const socket = new Socket();
+    const atEnd = await new Promise((resolve) =>
+      socket.log().end('1\n', () => resolve(socket.card.store.clone())),
+    );
+    expect(check(atEnd).problems).toEqual([]);
+  });
+
+  it('flushes what is corked', async () => {
+    const socket = new Socket();
+    const log = socket.log();
+    log.cork();
+    log.write('1\n');
+    await log.flush();
+    expect(textOn(socket.card)).toBe('1\n');
+    await end(log);
+  });
+
+  it('keeps a blocking volume while a neighbour holds the bus', async () => {
+    const [bus, card] = [new SimBus(), blankCard()];
+    const mount = vi.fn(() => mountSimulatedSync({ bus, card }));
+    const log = createLog({ mount, retryMs: 1 });
+    log.write('1\n');
+    await log.flush();
+    await bus.lock.run(async () => {
+      log.write('2\n');
+      log.flush();
+      expect((await once(log, 'offline'))[0].code).toBe('EBUSY');
+    });
+    await end(log);
+    expect([textOn(card), mount.mock.calls.length]).toEqual(['1\n2\n', 1]);
+  });
+
   it('takes a blocking volume', async () => {
     const card = blankCard();
     await finished(createLog({ mount: () => mountSimulatedSync({ card }) }).end('1\n'));
@@ -110,6 +143,9 @@ describe('as a stream', () => {
     [{ keepFreeBytes: 2 ** 30 }, "keepFreeBytes must be less than the volume's"],
   ])('fails at once for a mistake that no card can put right: %#', async (options, message) => {
     await expect(finished(new Socket().log(options))).rejects.toThrow(message);
+    const log = new Socket().log(options).on('error', () => {});
+    log.write('1\n');
+    await expect(log.flush()).rejects.toThrow(message);
   });
 });
 
@@ -151,6 +187,44 @@ describe('files', () => {
     const socket = new Socket();
     for (const header of ['a\n', 'a\n', 'b\n']) await finished(socket.log({ header }).end('1\n'));
     expect(Object.values(filesOn(socket.card))).toEqual(['a\n1\n1\n', 'b\n1\n']);
+  });
+
+  it('never join a line to the half of one that an earlier run left', async () => {
+    const socket = new Socket();
+    for (const text of ['binary', 'records', '1\n2', '3\n']) await finished(socket.log().end(text));
+    expect(Object.values(filesOn(socket.card))).toEqual(['binaryrecords1\n2', '3\n']);
+  });
+
+  it('make way for new records when one of them fills the card', async () => {
+    const socket = new Socket();
+    onPc(socket.card.store, (pc) => pc.writeFile('/photos', Buffer.alloc(1_950_000)));
+    const log = socket.log({ rotateBytes: 1e6, keepFreeBytes: 1000 });
+    // They come in batches larger than all the room that there is.
+    for (const row of rows(30)) log.write(row.repeat(2000));
+    await end(log);
+    expect(log.seen.offline).toEqual([]);
+    expect(textOn(socket.card).endsWith('29,21.5\n')).toBe(true);
+  });
+
+  it('keep the last records when other files have taken the reserve', async () => {
+    const socket = new Socket();
+    onPc(socket.card.store, (pc) => pc.writeFile('/photos', Buffer.alloc(1_500_000)));
+    await pipeline(rows(5), socket.log({ rotateBytes: 14, keepFreeBytes: 1e6 }));
+    expect(textOn(socket.card)).toBe(rows(3, 2).join(''));
+  });
+
+  it('go on in a directory with a torn block', async () => {
+    const socket = new Socket();
+    const { store } = socket.card;
+    await pipeline(rows(12), socket.log({ rotateBytes: 1 }));
+    const image = Buffer.alloc(store.blockCount * 512);
+    store.read(0, image);
+    store.write(Math.floor(image.indexOf('6-', 0, 'utf16le') / 512), Buffer.alloc(512, 0xff));
+    expect(() => filesOn(socket.card)).toThrow('EUCLEAN');
+    const log = socket.log({ rotateBytes: 1 });
+    await finished(log.end('new\n'));
+    expect(log.path).toBe('/logs/log-00000013-2031-05-17.log');
+    expect(onPc(store, (pc) => pc.readFile(log.path, 'utf8'))).toBe('new\n');
   });
 
   it('start anew when the program takes the current one away', async () => {
@@ -266,6 +340,24 @@ describe('without a card', () => {
     );
     await expect(end(log)).rejects.toThrow('ENOMEDIUM: 6 bytes of the log were not stored and are lost');
     expect(socket.clock.now()).toBeLessThan(15_000);
+  });
+
+  it('keeps that deadline when writers wait and retries are rare', async () => {
+    const socket = new Socket();
+    socket.card.remove();
+    const log = socket.log({ timeoutMs: 3000, retryMs: 600_000, bufferBytes: 10 });
+    for (const row of rows(10)) log.write(row);
+    await socket.clock.sleep(5000);
+    await expect(end(log)).rejects.toThrow('70 bytes of the log were not stored and are lost');
+    expect(socket.clock.now()).toBeLessThan(12_000);
+  });
+
+  it('says why a card cannot be written', async () => {
+    const socket = new Socket();
+    socket.card.writeProtected = true;
+    const log = socket.log();
+    expect((await once(log, 'offline'))[0].message).toMatch(/^EROFS.*protected/);
+    await end(log);
   });
 
   it.each(['pulled', 'swapped'])(

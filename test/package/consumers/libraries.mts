@@ -5,6 +5,7 @@ import { glob } from 'glob';
 import git from 'isomorphic-git';
 import { type NodeFs, nodeFs } from 'sdcard-fs';
 import * as blocking from 'sdcard-fs/blocking';
+import { createLog } from 'sdcard-fs/log';
 import { mountSimulated, mountSimulatedSync } from 'sdcard-fs/sim';
 import * as tar from 'tar-fs';
 import * as tinyglobby from 'tinyglobby';
@@ -21,6 +22,8 @@ export async function use(signal: AbortSignal | undefined): Promise<unknown[]> {
   const tarOptions: tar.PackOptions & { fs: typeof import('node:fs') } = { fs };
   return [
     text,
+    createLog({ mount: () => mountSimulatedSync() }).volume?.readFile('/a', 'utf8').length,
+    createLog({ mount: () => mountSimulated() }).on('online', (card) => card.readdir('/').then(console.log)),
     await volume.readFile('/a', { signal }),
     await git.init({ fs, dir: '/' }),
     await glob('*', { fs }),
