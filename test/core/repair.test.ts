@@ -97,6 +97,17 @@ describeWith(['dosfstools'], 'a repair', () => {
     volume.close();
   });
 
+  it('keeps a hidden file although another entry names its cluster', () => {
+    const card = prepared((volume) => {
+      for (const name of ['A.TXT', 'B.TXT', 'C.TXT', 'D.TXT']) volume.writeFile(name, name);
+    });
+    card.patch.slot('A.TXT').writeUInt16LE(card.patch.first('D.TXT'), 26);
+    card.patch.slot('B.TXT')[0] = 0;
+    const volume = repaired(card);
+    for (const name of ['C.TXT', 'D.TXT']) expect(volume.readFile(name, 'utf8')).toBe(name);
+    volume.close();
+  });
+
   it('keeps two empty files that share only their short name', () => {
     const card = prepared((volume) => {
       volume.writeFile('/marker one', '');

@@ -67,8 +67,9 @@ export function assertNothingLost(before, after, problems, truth = new Map()) {
   const renames = problems.some(({ kind }) => RENAMING.includes(kind));
   for (const [path, { bytes, whole }] of before) {
     const owed = truth.has(path) ? commonStart(bytes, truth.get(path).bytes) : bytes;
-    // The damage made up this path, out of junk or as a second way to a file.
+    // The damage made up this path, out of junk or as a second way to a file. Only a file's data counts.
     const isMadeUp = truth.size > 0 && !truth.has(path);
+    if (isMadeUp && ![...truth.values()].some((file) => file.bytes.includes(owed))) continue;
     if (owed.length === 0 ? !whole || bytes.length > 0 || isMadeUp : !whole && !truth.has(path)) continue;
     const holds = (file) => file?.bytes.subarray(0, owed.length).equals(owed);
     const mayMove = renames || isMadeUp;

@@ -9,7 +9,7 @@ import { surveyFat } from './fat/survey.ts';
 import { findVolume } from './find-volume.ts';
 import type { Job, Pass } from './job.ts';
 import { newCache, surveyWith } from './pass.ts';
-import type { CheckProgress, CheckResult, Problem } from './problem.ts';
+import type { CheckProgress, CheckResult, Problem, ProblemKind } from './problem.ts';
 import { type Finding, STAGE } from './survey.ts';
 import { reportUnreadable } from './unreadable.ts';
 
@@ -35,6 +35,8 @@ export interface CheckOptions {
 }
 
 const MAX_PASSES = 40;
+/** The user is told of these even if only an earlier repair brings them to light, since they change a path. */
+const RENAMING: ProblemKind[] = ['bad-name', 'duplicate-name', 'cross-link', 'half-moved'];
 
 /** Repairs the findings of the earliest stage. Returns false if there is nothing more that is safe to do. */
 function* repairStage({ inspector, survey }: Pass): Operation<boolean> {
@@ -111,12 +113,12 @@ export function* surveyVolume(job: Job): Operation<Pass> {
 }
 
 /** Returns the last pass, whose findings are what is left. */
-function* repair(first: Pass, onPass: () => void): Operation<Pass> {
+function* repair(first: Pass, onPass: (done: Pass) => void): Operation<Pass> {
   let pass = first;
   for (let count = 1; count < MAX_PASSES && pass.survey.findings.length > 0; count++) {
     const before = JSON.stringify(pass.survey.findings);
     if (!(yield* repairStage(pass))) break;
-    onPass();
+    onPass(pass);
     pass = yield* surveyVolume(pass.job);
     if (JSON.stringify(pass.survey.findings) === before) break;
   }
@@ -138,13 +140,21 @@ export function* checkDevice(device: BlockDevice, options: CheckOptions = {}): O
   const found = first.survey.findings;
   if (!options.repair) return { problems: found.map((each) => toProblem(each, false)), recovered: [] };
 
-  const { survey } = yield* repair(first, () => {
+  const all = [...found];
+  const keys = new Set(found.map(keyOf));
+  const add = (findings: Finding[]): void => {
+    for (const finding of findings) {
+      if (!keys.has(keyOf(finding))) all.push(finding);
+      keys.add(keyOf(finding));
+    }
+  };
+  const { survey } = yield* repair(first, (done) => {
+    add(done.survey.findings.filter(({ kind }) => RENAMING.includes(kind)));
     pass++;
     furthest = 0;
   });
-  const foundKeys = new Set(found.map(keyOf));
+  add(survey.findings);
   const leftKeys = new Set(survey.findings.map(keyOf));
-  const all = [...found, ...survey.findings.filter((finding) => !foundKeys.has(keyOf(finding)))];
   return {
     problems: all.map((each) => toProblem(each, !leftKeys.has(keyOf(each)))),
     recovered: [...survey.recovered, ...job.found.files],

@@ -175,17 +175,25 @@ export class FatDirectoryCheck {
     }
   }
 
-  /** Brings back what end marks hid, except for stale entries: those whose clusters are free, or another's. */
+  /**
+   * Brings back what end marks hid, except for stale entries: those whose clusters are free, or another's. Among
+   * entries that prove the mark false, a file whose clusters are another's too is a cross-link like any other.
+   */
   *#uncover(junk: number[], hidden: number[], endMarks: number[]): Operation {
     const { table, cache } = this.#layout;
-    yield* this.#setMarks(junk, DELETED);
+    const stale: number[] = [];
+    const shared: number[] = [];
+    let isMarkFalse = false;
     for (const slot of hidden) {
       const record = yield* this.#read(slot);
       if (!record || record[AT_ATTRIBUTES] === LONG_NAME) continue;
-      const { first } = decodeRecord(this.#layout, record);
-      const lost = table.contains(first) && !this.#survey.claimed.has(first) && (yield* table.link(first));
-      if (first && !lost) yield* this.#setMarks([slot], DELETED);
+      const entry = decodeRecord(this.#layout, new Uint8Array(record));
+      if (!entry.first) continue;
+      if (!table.contains(entry.first) || !(yield* table.link(entry.first))) stale.push(slot);
+      else if (!this.#survey.claimed.has(entry.first)) isMarkFalse = true;
+      else (isDirectory(entry) ? stale : shared).push(slot);
     }
+    yield* this.#setMarks([...junk, ...stale, ...(isMarkFalse ? [] : shared)], DELETED);
     yield* cache.flush();
     yield* this.#setMarks(endMarks, DELETED);
   }
