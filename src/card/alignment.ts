@@ -35,7 +35,8 @@ export function readDataResponse(rx: Uint8Array, at: number): DataResponse {
   let bits = (rx[at] << 24) | (rx[at + 1] << 16) | (rx[at + 2] << 8) | rx[at + 3];
   for (let late = 0; late <= 24; late++) {
     if (((bits >>> 24) & 0x1f) === DATA_ACCEPTED) {
-      const busyFollows = (bits & 0xe00000) === 0;
+      // A whole byte of it, since the R1 to a stray command can end in a few zeros too.
+      const busyFollows = (bits & 0xff0000) === 0;
       return busyFollows || bits >>> 29 === 0 ? 'accepted' : 'unclear';
     }
     if (bits >= 0) break;

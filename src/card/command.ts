@@ -35,7 +35,7 @@ const SUCCESS: Outcome = { blocksDone: 0 };
 const NO_RESPONSE: Response = { r1: R1.none, payload: 0 };
 const FRAME_LENGTH = 6;
 /** For a card that is busy after a command which gives it nothing to program. */
-const COMMAND_BUSY_MS = 500;
+export const COMMAND_BUSY_MS = 500;
 /** What some cards send, many times over, between CMD12 and its response. */
 const STOP_JUNK = 0x7f;
 

@@ -1,6 +1,6 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import type { Operation } from '../io/operation.ts';
-import { checkStatus, type Outcome, sendCommand, tryCommand } from './command.ts';
+import { COMMAND_BUSY_MS, checkStatus, type Outcome, sendCommand, tryCommand } from './command.ts';
 import type { Link } from './link.ts';
 import { R1, READ_MULTIPLE_BLOCK, READ_SINGLE_BLOCK, STOP_TRANSMISSION } from './protocol.ts';
 import { Receiver } from './receiver.ts';
@@ -21,9 +21,10 @@ export function* readBlocks(link: Link, block: number, into: Uint8Array): Operat
   const received = yield* receiver.run();
   if (multiple) {
     const { r1 } = yield* sendCommand(link, STOP_TRANSMISSION);
+    // A card that missed the command sends on, and blocks of zeros pass for its answer and for busy.
+    const stopped = !(r1 & ~HARMLESS_AT_STOP) && (yield* link.waitReady(COMMAND_BUSY_MS));
     // If the card has gone, the recovery finds that out, and fails the whole read.
-    if (r1 & ~HARMLESS_AT_STOP) return { ...received, needsRecovery: true };
-    yield* link.expectReady();
+    if (!stopped) return { ...received, needsRecovery: true };
   } else if (!received.fault && (receiver.crc === 0xffff || (yield* link.nextByte()) === 0)) {
     // What a stuck line gives. Zeros even have the right CRC, so only an answer proves the block real.
     const status = yield* checkStatus(link);

@@ -104,3 +104,38 @@ describe('a count of written blocks', () => {
     expectSame(await readBlocks(sim.store, 0, 6), blocks(6));
   });
 });
+
+it('does not take the answer to a stray command for the acceptance of a block', async () => {
+  const { sim, open, device } = wired();
+  let lost = false;
+  const noisy = {
+    ...device,
+    transfer(tx, rx, hz) {
+      if (lost || tx[0] !== 0xfe) return device.transfer(tx, rx, hz);
+      lost = true;
+      device.transfer(new Uint8Array(tx.length).fill(0xff), rx, hz);
+      // "Address error, CRC error". Five bits late, it reads as "accepted" and the start of busy.
+      rx[516] = 0x28;
+    },
+  };
+  await (await open({ device: noisy })).write(0, blocks(1));
+  expectSame(await readBlocks(sim.store, 0, 1), blocks(1));
+});
+
+it('ends a read whose CMD12 was lost, though blocks of zeros pass for its answer and for busy', async () => {
+  const { sim, open, device } = wired({ timing: { streamGapBytes: 1 } });
+  let losing = false;
+  const noisy = {
+    ...device,
+    transfer(tx, rx, hz) {
+      const lost = losing && commandIn(tx) === 12;
+      if (lost) losing = false;
+      device.transfer(lost ? new Uint8Array(tx.length).fill(0xff) : tx, rx, hz);
+    },
+  };
+  const card = await open({ device: noisy, timeouts: { write: 100 } });
+  losing = true;
+  expectSame(await readBlocks(card, 0, 2), Buffer.alloc(1024));
+  await roundTrip(card, sim);
+  expect([losing, sim.stats.commands.CMD0]).toEqual([false, 1]);
+});
