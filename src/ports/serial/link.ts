@@ -11,6 +11,8 @@ const BITS_PER_BYTE = 10;
 const MAX_UNREAD = 16_384;
 /** Timers run before I/O, so after a stall of this process a reply that came in time still lies unread. */
 const LAST_LOOK_MS = 20;
+/** From Node 26.4, the native binding hands over what it has received only when some other callback runs. */
+const WAKE_MS = 1;
 const OPEN_CLOSE_MS = 10_000;
 
 /** A serial port on which every wait has a deadline. Bytes are characters of a Latin-1 string. */
@@ -76,7 +78,7 @@ export class SerialLink {
       this.#requirePort();
       const left = deadline - asyncClock.now();
       if (left <= 0) return false;
-      await this.#nextEvent(left);
+      await this.#nextEvent(Math.min(left, WAKE_MS));
     }
     return true;
   }
