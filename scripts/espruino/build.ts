@@ -1,10 +1,12 @@
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
-import { buildBundle, SOURCE } from './bundle.ts';
-import { findFaults } from './check.ts';
+import { compile, link, SOURCE } from './bundle.ts';
+import { findSizeFault, findTraps } from './check.ts';
 
 const directory = new URL('../../dist/espruino/', import.meta.url);
-const code = await buildBundle();
-const faults = findFaults(code);
+const linked = await link();
+const code = await compile(linked.code, linked.keep);
+// Traps are looked for before shortening, since aliases hide the names by which most traps show.
+const faults = [...findTraps(linked.code), ...findSizeFault(code)];
 if (faults.length > 0) throw new Error(`The module is not fit for Espruino:\n${faults.join('\n')}`);
 mkdirSync(directory, { recursive: true });
 writeFileSync(new URL('sdcard-fs.js', directory), code);

@@ -1,65 +1,72 @@
 import { readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { build, type Plugin, transform } from 'esbuild';
+import { type PluginItem, transformSync } from '@babel/core';
+import { build, type Plugin } from 'esbuild';
 import { type CompressOptions, minify } from 'terser';
-import { FIXED_NAMES } from './names.ts';
+import { inlineFunctions } from './inline.ts';
+import { aliasRepeats, inlineConstants, plainDeclarations, shortNames, uniqueNames } from './shorten.ts';
 
 export const SOURCE = new URL('../../src/espruino/', import.meta.url);
 
-/** platform.ts only declares the interpreter's globals, so importing from it is dropped. */
-const interpreterGlobals: Plugin = {
-  name: 'interpreter-globals',
-  setup(hooks) {
-    hooks.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
-      const source = await readFile(path, 'utf8');
-      return { contents: source.replace(/^import .*\/platform\.ts';$/m, ''), loader: 'ts' };
-    });
-  },
-};
-
-// Constants are written into the code, since each would take variables. No other code may move: terser assumes
-// hoisting, and an order of evaluation, that Espruino lacks, and a nested expression takes more stack.
-const REWRITES: CompressOptions = {
+// Only rewrites that move no code: the others assume hoisting, and an order of evaluation, that Espruino lacks.
+const LOCAL_REWRITES: CompressOptions = {
   defaults: false,
+  arrows: true,
   booleans: true,
   comparisons: true,
   dead_code: true,
   evaluate: true,
   join_vars: true,
+  loops: true,
   side_effects: true,
   unused: true,
   toplevel: true,
   passes: 2,
 };
 
-/** Replaces each top-level constant that is a literal, and is named in capitals, by its value. */
-async function inlineConstants(code: string): Promise<string> {
-  const define: Record<string, string> = {};
-  const rest = code.replace(/^var ([A-Z][A-Z\d_]+) = (-?[\d.e]+|"[^"\\]*");$/gm, (_, name, value) => {
-    define[name] = value;
-    return '';
-  });
-  return (await transform(rest, { define })).code;
-}
-
-/** The text of dist/espruino/sdcard-fs.js. */
-export async function buildBundle(): Promise<string> {
+/** The driver as one script, and the functions that it marks with `@noinline`. */
+export async function link(): Promise<{ code: string; keep: Set<string> }> {
+  const keep = new Set<string>();
+  const read: Plugin = {
+    name: 'read',
+    setup(hooks) {
+      hooks.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+        const source = await readFile(path, 'utf8');
+        for (const [, name] of source.matchAll(/@noinline[^/]*\/\s*(?:export )?function (\w+)/g))
+          keep.add(name);
+        // globals.ts only declares what the interpreter has.
+        return { contents: source.replace(/^import .*\/globals\.ts';$/m, ''), loader: 'ts' };
+      });
+    },
+  };
   const { outputFiles } = await build({
     entryPoints: [fileURLToPath(new URL('index.ts', SOURCE))],
     bundle: true,
     write: false,
     // Espruino gets the exports of the `cjs` and `iife` formats wrong.
     format: 'esm',
-    plugins: [interpreterGlobals],
+    plugins: [read],
     logLevel: 'silent',
   });
-  const linked = outputFiles[0].text.replace(/^export \{\s*(\w+)\s*\};$/m, 'exports.$1 = $1;');
+  return { code: outputFiles[0].text.replace(/^export \{\s*(\w+)\s*\};$/m, 'exports.$1 = $1;'), keep };
+}
+
+function rewrite(code: string, plugin: PluginItem): string {
+  return transformSync(code, { plugins: [plugin], configFile: false, babelrc: false })?.code as string;
+}
+
+/** Makes a linked script as small as it can be and still run alike. */
+export async function compile(code: string, keep = new Set<string>()): Promise<string> {
+  const plugins = [inlineConstants, uniqueNames(), inlineFunctions(keep), plainDeclarations, aliasRepeats];
+  const plain = plugins.reduce(rewrite, code);
   // Short names save variables too: one of up to four characters takes one, and a longer name two or more.
-  const { code } = await minify(await inlineConstants(linked), {
-    ecma: 2015,
-    compress: REWRITES,
-    mangle: { toplevel: true, reserved: ['of'], properties: { builtins: true, reserved: [...FIXED_NAMES] } },
-    format: { ascii_only: true },
-  });
-  return code as string;
+  const renamed = rewrite(plain, shortNames);
+  const options = { compress: LOCAL_REWRITES, mangle: { reserved: ['of'] }, format: { ascii_only: true } };
+  return (await minify(renamed, { ecma: 2015, ...options })).code as string;
+}
+
+/** The text of dist/espruino/sdcard-fs.js. */
+export async function buildBundle(): Promise<string> {
+  const { code, keep } = await link();
+  return compile(code, keep);
 }

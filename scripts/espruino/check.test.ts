@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { findFaults, MAX_BYTES } from './check.ts';
+import { findSizeFault, findTraps, MAX_BYTES } from './check.ts';
 import { TRAPS } from './traps.ts';
 
 const DECLARED = 'let a, b, f;';
@@ -31,6 +31,7 @@ const SAMPLES = {
     'a.indexOf(" " + b)',
   ],
   'much of RegExp never matches': ['/a?/.test(a)'],
+  'a class in a RegExp cannot hold an escaped bracket or dash': ['/[a\\]]/.test(a)', '/[\\-.-:]/.test(a)'],
   'arguments.length counts declared parameters': ['function g(x) { return arguments.length }'],
   'for..in lists methods': ['for (a in b) f()'],
   'defineProperty ignores attributes': ['Object.defineProperty(a, "x", b)'],
@@ -76,23 +77,24 @@ it('has a sample of every trap', () => {
 
 it.each(Object.entries(SAMPLES))('rejects: %s', (trap, samples) => {
   for (const sample of samples)
-    expect(findFaults(DECLARED + sample).join('\n'), sample).toContain(`${trap}: `);
+    expect(findTraps(DECLARED + sample).join('\n'), sample).toContain(`${trap}: `);
 });
 
 it.each([
   'try { f() } catch (error) { f(); throw error }',
   'for (let i = 0; i < 2; i++) { const x = i; f(() => x) }',
   'switch (a) { case 1: { let b = 2 } default: f() }',
+  '/[?{]+$/.test(a); new Uint8Array(a, 4, b || 1)',
   'a.x += Math.min(a.y, 1); b += f()',
   'function g() { h() } function h() {} g()',
   'class A { g() {} } class B extends A { g() { super.g() } }',
   'a = Math.floor(Date.now()) ?? "\\xff".lastIndexOf(b)',
 ])('accepts the safe form %s', (sample) => {
-  expect(findFaults(DECLARED + sample)).toEqual([]);
+  expect(findTraps(DECLARED + sample)).toEqual([]);
 });
 
 it('rejects one byte over the size limit', () => {
-  expect(MAX_BYTES).toBe(30_000);
-  expect(findFaults(' '.repeat(30_000))).toEqual([]);
-  expect(findFaults(' '.repeat(30_001))).toEqual(['too large: 30001 bytes, and the limit is 30000']);
+  expect(MAX_BYTES).toBe(25_000);
+  expect(findSizeFault(' '.repeat(25_000))).toEqual([]);
+  expect(findSizeFault(' '.repeat(25_001))).toEqual(['too large: 25001 bytes, and the limit is 25000']);
 });

@@ -5,7 +5,7 @@ import { INHERITED_BY_ALL } from './names.ts';
 type Trap = (path: NodePath) => unknown;
 
 const GLOBALS =
-  'undefined exports Date Error JSON Math Object String Uint8Array Uint16Array Uint32Array Infinity E process getTime setTimeout'.split(
+  'undefined arguments exports Date Error JSON Math Object String Int8Array Uint8Array Uint16Array Uint32Array Infinity E process getTime setTimeout'.split(
     ' ',
   );
 const ABSENT_STATICS = /^(Math\.(imul|clz32|trunc|log2)|Uint8Array\.from|Object\.(freeze|is)|Date\.UTC)$/;
@@ -74,7 +74,10 @@ const SILENT: Record<string, Trap> = {
     return node.arguments.some((argument) => isTypedArray(path, argument));
   },
   'a view of length 0 takes the rest of its buffer': (path) =>
-    t.isNewExpression(path.node) && isTypedArray(path, path.node) && path.node.arguments.length > 2,
+    t.isNewExpression(path.node) &&
+    isTypedArray(path, path.node) &&
+    path.node.arguments.length > 2 &&
+    !t.isLogicalExpression(path.node.arguments[2], { operator: '||' }),
   'slice of a typed array is a plain array': (path) =>
     propertyOf(path.node) === 'slice' && isTypedArray(path, (path.node as t.MemberExpression).object),
   'closures share one loop variable': capturesLoopVariable,
@@ -105,6 +108,8 @@ const SILENT: Record<string, Trap> = {
   },
   'much of RegExp never matches': ({ node }) =>
     t.isRegExpLiteral(node) && /[?{]/.test(node.pattern.replace(/\\.|\[(\\.|[^\]])*\]/g, '')),
+  'a class in a RegExp cannot hold an escaped bracket or dash': ({ node }) =>
+    t.isRegExpLiteral(node) && /\\[\]-]/.test(node.pattern),
   'arguments.length counts declared parameters': ({ node }) => dotted(node) === 'arguments.length',
   'for..in lists methods': ({ node }) => t.isForInStatement(node),
   'defineProperty ignores attributes': ({ node }) => dotted(node).startsWith('Object.definePropert'),

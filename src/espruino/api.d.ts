@@ -1,7 +1,7 @@
 // The module `sdcard-fs` on an Espruino board. Strings are bytes there: names and text are UTF-8.
 
 export interface Pin {
-  write(level: boolean): void;
+  write(level: boolean | number): void;
   mode(mode: 'output'): void;
 }
 
@@ -19,8 +19,9 @@ export interface SpiSetup {
 export interface Spi {
   setup(options: SpiSetup): void;
   send(byte: number): number;
+  send(text: string): string;
   send(bytes: Uint8Array): Uint8Array;
-  write(...data: (number | Uint8Array)[]): void;
+  write(...data: (number | string | Uint8Array)[]): void;
 }
 
 /** Computes CRC-16/XMODEM. */
@@ -32,7 +33,7 @@ export interface ConnectOptions {
   mosi?: Pin;
   /** The clock after start-up. The default is 4 MHz. */
   maxHz?: number;
-  /** Whether data is checked, or the function to check it with. The default is true on ARM boards. */
+  /** Whether data is checked, or the function to check it with. The default is false. */
   crc?: boolean | Crc16;
   /** The settings to leave the bus in, for another device. */
   restore?: SpiSetup;

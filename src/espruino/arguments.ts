@@ -1,6 +1,6 @@
 import { APPEND, CREATE, EXCLUSIVE, READ, SYNC, TRUNCATE, WRITE } from './constants.ts';
 import { fail } from './errors.ts';
-import { E } from './platform.ts';
+import { E } from './globals.ts';
 
 const KNOWN_FLAGS = 'r r+ rs sr rs+ sr+ w w+ wx xw wx+ xw+ a a+ ax xa ax+ xa+ as sa as+ sa+';
 
@@ -16,32 +16,28 @@ export function checkPath(path: string, options?: unknown): void {
 }
 
 export function checkOffset(offset: number): number {
-  if (typeof offset !== 'number' || offset < 0 || offset % 1 !== 0)
-    fail('EINVAL', offset + ' is not a position or size');
+  if (typeof offset !== 'number' || !(offset >= 0 && offset % 1 === 0)) insist(false, 'bad position or size');
   return offset;
-}
-
-export function toBytes(data: Uint8Array | string): Uint8Array {
-  if (typeof data === 'string') return E.toUint8Array(data);
-  insist(data instanceof Uint8Array, 'data must be a string or a Uint8Array');
-  return data;
 }
 
 /** The part of `buffer` that Node's `offset` and `length` name. Espruino's `subarray` checks no bounds. */
 export function partOf(buffer: Uint8Array, offset?: number | null, length?: number | null): Uint8Array {
-  insist(buffer instanceof Uint8Array, 'a buffer must be a Uint8Array');
+  if (!(buffer instanceof Uint8Array)) insist(false, 'data must be a string or a Uint8Array');
+  const size = buffer.length;
   const start = offset ?? 0;
-  const count = length ?? buffer.length - start;
-  insist(
-    start === start >>> 0 && count === count >>> 0 && start + count <= buffer.length,
-    'offset and length must lie in the buffer',
-  );
+  const count = length ?? size - start;
+  if (start === 0 && count === size) return buffer;
+  insist(start === start >>> 0 && count === count >>> 0 && start + count <= size, 'bad offset or length');
   return buffer.subarray(start, start + count);
+}
+
+export function toBytes(data: Uint8Array | string): Uint8Array {
+  return typeof data === 'string' ? E.toUint8Array(data) : partOf(data);
 }
 
 /** Turns one of Node's flag strings into bits. */
 export function parseFlags(flags: string): number {
-  insist(typeof flags === 'string' && KNOWN_FLAGS.split(' ').includes(flags), 'unknown flags ' + flags);
+  insist(KNOWN_FLAGS.split(' ').includes(flags), 'unknown flags ' + flags);
   let mode = flags.includes('r') ? READ : WRITE | CREATE | (flags.includes('w') ? TRUNCATE : APPEND);
   if (flags.includes('+')) mode |= READ | WRITE;
   if (flags.includes('x')) mode |= EXCLUSIVE;

@@ -1,6 +1,7 @@
 // The build writes these into the code, so they cost no variables.
 
 export const BLOCK_SIZE = 512;
+export const WORDS_PER_BLOCK = 128;
 
 // Commands, tokens and flags, from chapter 7 of the SD Physical Layer Simplified Specification.
 export const GO_IDLE_STATE = 0;
@@ -36,10 +37,9 @@ export const START_SECONDS = 3;
 export const READ_SECONDS = 1;
 export const BUSY_SECONDS = 3;
 
-// The kinds of block. The cache keeps one of each, so that a walk of one kind does not evict the others.
-export const DATA = 0;
-export const DIRECTORY_BLOCK = 1;
-export const TABLE = 2;
+// The kinds of block. The cache keeps one of each, so that a log's data and its entry both stay there.
+export const METADATA = 0;
+export const DATA = 1;
 
 export const FIRST_CLUSTER = 2;
 export const UNKNOWN = -1;
@@ -70,8 +70,9 @@ export const MODIFIED_DATE = 12;
 export const CLUSTER_LOW = 13;
 export const SIZE_LOW = 14;
 export const SIZE_HIGH = 15;
+export const AT_ACCESSED_DATE = 18;
 /** An access date late in 2107. It marks the name that a move is about to remove. */
-export const LEAVING_DATE = 0xff66;
+export const LEAVING_DATE = 'f\xff';
 
 export const READ_ONLY = 0x01;
 export const VOLUME_LABEL = 0x08;

@@ -12,6 +12,6 @@ export function refuse(code: string, path: string): never {
   fail(code, path, path);
 }
 
-export function damaged(what: string): never {
-  fail('EUCLEAN', 'damaged volume: ' + what);
+export function failAsDamaged(): never {
+  fail('EUCLEAN', 'damaged volume: a chain is broken');
 }

@@ -1,68 +1,143 @@
 import type { Callback, PipeOptions, Position, ReadResult, Stats, WriteResult } from './api.d.ts';
 import { checkOffset, checkPath, insist, partOf } from './arguments.ts';
-import { APPEND, BLOCK_SIZE, DIRECTORY, READ, SYNC, WRITE } from './constants.ts';
-import { damaged, fail, refuse } from './errors.ts';
-import { flush, markInUse } from './fat/cache.ts';
+import { readBlocks, writeBlocks } from './card/blocks.ts';
+import { APPEND, BLOCK_SIZE, READ, SYNC, WORDS_PER_BLOCK, WRITE } from './constants.ts';
+import { fail, failAsDamaged, refuse } from './errors.ts';
+import { edit, flush, markInUse } from './fat/cache.ts';
 import { commit, commitSummary, hold, settle } from './fat/commit.ts';
 import { transfer } from './fat/content.ts';
+import { isShared, unshare } from './fat/half-moved.ts';
 import { touch } from './fat/record.ts';
-import { locate, reserve, SHORT_CHAIN } from './fat/table.ts';
+import { locate, reserve } from './fat/table.ts';
+import { E } from './globals.ts';
 import { addJob, runJobs } from './jobs.ts';
-import { E } from './platform.ts';
-import { type Entry, type Fat, fat, type Handle, makeCurrent } from './state.ts';
-import { EntryStats } from './stats.ts';
-
-type Argument = Position | Callback<WriteResult> | undefined;
+import { type Entry, type Fat, fat, type Handle, type Job, makeCurrent, type Page } from './state.ts';
+import { statsOf } from './stats.ts';
 
 /**
- * Starts a call that needs `access`: READ, WRITE, or 0 for neither. Returns true if jobs are waiting. The caller
- * runs those itself, since from here they would need more stack.
+ * Starts a call that needs `access`: READ, WRITE, or 0 for neither. Returns the first job, if any is waiting. The
+ * caller runs those itself, since from here they would need more stack.
  */
-function enterFile(file: OpenFile, access: number): number {
-  if (fat !== file.volume) makeCurrent(file.volume);
+function enterFile(file: OpenFile, access: number): Job | undefined {
+  makeCurrent(file.volume);
   if (file.closed || fat.closed) fail('EBADF', 'the file is closed');
-  if (access & ~file.mode) fail('EBADF', 'not open for ' + (access & READ ? 'reading' : 'writing'));
-  if (access && file.entry.attributes & DIRECTORY) refuse('EISDIR', file.path);
-  return fat.jobs.length;
+  if (access) {
+    if (access & ~file.access) fail('EBADF', 'not open for ' + (access & READ ? 'reading' : 'writing'));
+    if (file.entry.isFolder) refuse('EISDIR', file.givenPath);
+  }
+  return fat.jobs[0];
 }
 
-/** The rest of `write`'s arguments, sorted out. Returns the bytes to write, or nothing if a job has them. */
-function takeWrite(file: OpenFile, data: Uint8Array | string, rest: Argument[]): Uint8Array | undefined {
-  let callback: Callback<WriteResult> | undefined;
-  for (let at = 0; at < rest.length; at++) {
-    if (typeof rest[at] === 'function') {
-      callback = rest[at] as Callback<WriteResult>;
-      rest[at] = undefined;
+/** The short cut for whole blocks that follow on from the last call's. Returns true if it took them. */
+function continueRun(file: OpenFile, buffer: Uint8Array, access: number): boolean | undefined {
+  const entry = file.entry;
+  const blocks = buffer.length / BLOCK_SIZE;
+  const end = file.position + blocks * BLOCK_SIZE;
+  if (access === file.lastAccess && blocks && blocks <= (entry.runBlocks as number) && !(blocks % 1)) {
+    if (access === WRITE) {
+      if (writeBlocks(entry.runBlock as number, blocks, buffer, 1) < blocks) return;
+      touch(entry);
+      if (end > entry.fileSize) entry.fileSize = end;
+    } else {
+      if (end > entry.fileSize || buffer.byteOffset) return;
+      const words = new Uint32Array(buffer.buffer, 0, blocks * WORDS_PER_BLOCK || 1);
+      readBlocks(entry.runBlock as number, blocks, words);
+    }
+    (entry.runBlock as number) += blocks;
+    (entry.runBlocks as number) -= blocks;
+    file.position = end;
+    return true;
+  }
+}
+
+/**
+ * `write`, for any arguments. Returns false, having done nothing, if jobs must run first.
+ * @noinline
+ */
+function writeAny(file: OpenFile, given: IArguments): WriteResult | undefined | false {
+  const buffer = given[0];
+  const isPlain = (given[1] ?? given[2] ?? given[3] ?? given[4]) === undefined;
+  const hasJobs = enterFile(file, WRITE);
+  const entry = file.entry;
+  let callback: Job['callback'];
+  let at = 0;
+  while (at < 4 && !isPlain) {
+    if (typeof given[++at] === 'function') {
+      callback = given[at];
+      given[at] = undefined;
     }
   }
   // As on Node, a string's second argument is its position.
-  const isText = typeof data === 'string';
-  const bytes = isText ? E.toUint8Array(data) : partOf(data, rest[0] as Position, rest[1] as Position);
-  const position = (rest[isText ? 0 : 2] ?? undefined) as number | undefined;
-  if (position !== undefined && !(file.mode & APPEND)) checkOffset(position);
-  rest[0] = position;
-  if (!callback) return bytes;
-  const result = { bytesWritten: bytes.length, buffer: data };
-  addJob({ handle: file, callback, bytes: bytes.length ? bytes : undefined, position, result });
+  const isText = typeof buffer === 'string';
+  const bytes = isText ? E.toUint8Array(buffer) : partOf(buffer, given[1], given[2]);
+  const position = given[isText ? 1 : 3] ?? undefined;
+  const left = bytes.length;
+  const result = { bytesWritten: left, buffer };
+  if (position !== undefined && !(file.access & APPEND)) checkOffset(position);
+  if (callback) return addJob({ handle: file, callback, bytes, left, position, result });
+  if (hasJobs) return false;
+  if (left) {
+    at = file.access & APPEND ? entry.fileSize : (position ?? file.position);
+    markInUse(1);
+    // A write that fails half way may have changed cached blocks, which a sync must then store.
+    touch(entry);
+    if (at + left > entry.clusters * fat.clusterBlocks * BLOCK_SIZE) reserve(entry, at + left);
+    transfer(entry, at, bytes, left, true);
+    if (position === undefined) file.position = at + left;
+    if (file.access & SYNC) file.sync();
+    else if (position === undefined) {
+      file.lastAccess = WRITE;
+      file.tail = fat.newest;
+      file.room = at + left === entry.fileSize ? -entry.fileSize & (BLOCK_SIZE - 1) : 0;
+      fat.lastHandle = file;
+    }
+  }
+  return result;
 }
 
 /** An open file or directory. */
 export class OpenFile implements Handle {
   declare volume: Fat;
   declare entry: Entry;
-  declare path: string;
-  declare mode: number;
+  declare givenPath: string;
+  declare access: number;
   declare position: number;
   declare closed?: boolean;
+  // For the short cuts, while this is `fat.lastHandle`.
+  declare lastAccess?: number;
+  /** The page in which the last write ended, and how much text can be added to it. */
+  declare tail?: Page;
+  declare room: number;
 
-  constructor(entry: Entry, path: string, mode: number) {
-    this.volume = fat;
-    this.entry = entry;
-    this.path = path;
-    this.mode = mode;
-    this.position = 0;
+  constructor(entry: Entry, givenPath: string, access: number) {
+    Object.assign(this, { volume: fat, entry, givenPath, access, position: 0 });
     entry.handles = (entry.handles || 0) + 1;
     hold(entry);
+  }
+
+  // First, since the interpreter finds a method by going through them in order.
+  write(data: Uint8Array | string, option?: unknown): WriteResult | undefined {
+    // Most rows of a log go into the block that took the last one.
+    if (this === fat.lastHandle && option === undefined && typeof data === 'string') {
+      const bytesWritten = data.length;
+      if (bytesWritten <= this.room && bytesWritten) {
+        if (!fat.newest) edit(this.tail as Page);
+        ((this.tail as Page).bytes as Uint8Array).set(E.toUint8Array(data), BLOCK_SIZE - this.room);
+        this.room -= bytesWritten;
+        this.position = this.entry.fileSize += bytesWritten;
+        this.entry.changedAt = Math.floor(Date.now()) || 1;
+        return { bytesWritten, buffer: data };
+      }
+    }
+    // biome-ignore lint/complexity/noArguments: parameters would slow every call, and Espruino has no rest
+    const given = arguments;
+    const isPlain = this === fat.lastHandle && (option ?? given[2] ?? given[3] ?? given[4]) === undefined;
+    if (isPlain && data instanceof Uint8Array && continueRun(this, data, WRITE))
+      return { bytesWritten: data.length, buffer: data };
+    const outcome = writeAny(this, given);
+    if (outcome !== false) return outcome;
+    runJobs();
+    return writeAny(this, given) as WriteResult;
   }
 
   read(
@@ -71,83 +146,59 @@ export class OpenFile implements Handle {
     length?: number,
     position?: Position,
   ): ReadResult | string | undefined {
-    if (enterFile(this, READ)) runJobs();
-    const at = checkOffset(position ?? this.position);
-    const left = Math.max(this.entry.size - at, 0);
+    const isOwn = position === undefined || position === null;
     // `E.pipe` asks for a count of bytes.
     const isCount = typeof buffer === 'number';
-    let into = isCount ? new Uint8Array(Math.min(checkOffset(buffer), left)) : partOf(buffer, offset, length);
-    if (into.length > left) into = into.subarray(0, left);
-    transfer(this.entry, at, into);
-    if (typeof position !== 'number') this.position = at + into.length;
-    if (isCount) return left ? E.toString(into) : undefined;
-    return { bytesRead: into.length, buffer };
+    let into = (isCount || partOf(buffer, offset, length)) as Uint8Array;
+    if (this === fat.lastHandle && isOwn && !isCount && continueRun(this, into, READ))
+      return { bytesRead: into.length, buffer };
+    if (enterFile(this, READ)) runJobs();
+    const at = isOwn ? this.position : checkOffset(position);
+    const left = Math.max(this.entry.fileSize - at, 0);
+    const bytesRead = Math.min(isCount ? checkOffset(buffer) : into.length, left);
+    if (isCount) into = new Uint8Array(bytesRead);
+    transfer(this.entry, at, into, bytesRead);
+    if (isOwn && bytesRead) {
+      this.position += bytesRead;
+      this.lastAccess = READ;
+      this.room = 0;
+      fat.lastHandle = this;
+    }
+    return isCount ? (left ? E.toString(into) : undefined) : { bytesRead, buffer };
   }
 
-  write(
-    data: Uint8Array | string,
-    first?: Argument,
-    second?: Argument,
-    third?: Argument,
-    fourth?: Argument,
-  ): WriteResult | undefined {
-    const hasJobs = enterFile(this, WRITE);
-    const entry = this.entry;
-    let bytes: Uint8Array | undefined;
-    let position: number | undefined;
-    if (typeof data === 'string' && first === undefined && !second) bytes = E.toUint8Array(data);
-    else {
-      const rest = [first, second, third, fourth];
-      bytes = takeWrite(this, data, rest);
-      position = rest[0] as number | undefined;
-      if (!bytes) return;
+  sync(callback?: Callback): void {
+    const lastHandle = this === fat.lastHandle ? this : undefined;
+    const hasJobs = enterFile(this, 0);
+    if (callback) {
+      insist(typeof callback === 'function', 'bad callback');
+      addJob({ handle: this, callback } as unknown as Job);
+    } else {
+      if (hasJobs) runJobs();
+      commit(this.entry);
+      commitSummary();
+      flush(0);
+      fat.lastHandle = lastHandle;
     }
-    if (hasJobs) runJobs();
-    const at = this.mode & APPEND ? entry.size : (position ?? this.position);
-    const end = at + bytes.length;
-    const page = fat.newest;
-    if (end > at) {
-      // Most rows of a log go into the block that took the last one.
-      if (
-        page &&
-        page.owner === entry &&
-        at === entry.size &&
-        at > (page.start as number) &&
-        end <= (page.start as number) + BLOCK_SIZE
-      ) {
-        (page.bytes as Uint8Array).set(bytes, at % BLOCK_SIZE);
-        entry.size = end;
-        touch(entry);
-      } else {
-        markInUse(true);
-        // A write that fails half way may have changed cached blocks, which a sync must then store.
-        touch(entry);
-        reserve(entry, end);
-        transfer(entry, at, bytes, true);
-      }
-      if (position === undefined) this.position = end;
-      if (this.mode & SYNC) this.sync();
-    }
-    return { bytesWritten: end - at, buffer: data };
   }
 
   readFile(encoding?: 'utf8'): Uint8Array | string {
     checkPath('', encoding);
     if (enterFile(this, READ)) runJobs();
-    const bytes = new Uint8Array(Math.max(this.entry.size - this.position, 0));
-    transfer(this.entry, this.position, bytes);
-    this.position += bytes.length;
+    const left = Math.max(this.entry.fileSize - this.position, 0);
+    const bytes = new Uint8Array(left);
+    transfer(this.entry, this.position, bytes, left);
+    this.position += left;
     return encoding ? E.toString(bytes) : bytes;
   }
 
   pipe(destination: object, options?: PipeOptions): void {
-    enterFile(this, READ);
     E.pipe(this, destination, options);
   }
 
   stat(): Stats {
     if (enterFile(this, 0)) runJobs();
-    return new EntryStats(this.entry);
+    return statsOf(this.entry);
   }
 
   /** Also gives up clusters that `preallocate` set aside. */
@@ -155,12 +206,13 @@ export class OpenFile implements Handle {
     if (enterFile(this, 0)) runJobs();
     const entry = this.entry;
     const end = checkOffset(size || 0);
-    insist(this.mode & WRITE, 'not open for writing');
-    markInUse(true);
+    insist(this.access & WRITE, 'not open for writing');
+    markInUse(1);
+    if (isShared(entry)) unshare(entry, Math.min(end, entry.fileSize));
     reserve(entry, end);
-    if (end > entry.size) transfer(entry, end, new Uint8Array(0), true);
-    else if (end && !locate(entry, (end - 1) >>> 9)) damaged(SHORT_CHAIN);
-    entry.size = end;
+    if (end && !locate(entry, (end - 1) >>> 9)) failAsDamaged();
+    transfer(entry, end, undefined as never, 0, true);
+    entry.fileSize = end;
     touch(entry);
     settle(entry);
   }
@@ -168,32 +220,20 @@ export class OpenFile implements Handle {
   preallocate(size: number): void {
     if (enterFile(this, WRITE)) runJobs();
     checkOffset(size);
-    markInUse(true);
+    markInUse(1);
     reserve(this.entry, size);
-    flush(0);
-  }
-
-  sync(callback?: Callback): void {
-    const hasJobs = enterFile(this, 0);
-    if (callback) {
-      insist(typeof callback === 'function', 'a callback must be a function');
-      addJob({ handle: this, callback: callback as Callback<unknown> });
-      return;
-    }
-    if (hasJobs) runJobs();
-    commit(this.entry);
-    commitSummary();
     flush(0);
   }
 
   /** The file is closed even if this fails. Its data stays in the cache, and calling this again tries again. */
   close(): void {
+    const entry = this.entry;
     makeCurrent(this.volume);
     runJobs();
-    if (!this.closed && !fat.closed) (this.entry.handles as number)--;
+    if (!this.closed && !fat.closed) (entry.handles as number)--;
     this.closed = true;
+    if (this.access & WRITE) commit(entry);
     // A reader is not held up by another file's failed write.
-    if (this.mode & WRITE) settle();
-    else if (!this.entry.handles && this.entry.changedAt) settle();
+    if (this.access & WRITE || !fat.newest) settle();
   }
 }

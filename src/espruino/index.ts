@@ -1,10 +1,11 @@
 // The Espruino module. api.d.ts describes it, and scripts/espruino/ builds it into one file.
 import type { ConnectOptions, Pin, Spi } from './api.d.ts';
 import { insist } from './arguments.ts';
-import { armCrc, interpretedCrc } from './card/crc.ts';
-import { fillerBlock, release } from './card/link.ts';
+import { abandon } from './card/blocks.ts';
+import { fastestCrc } from './card/crc.ts';
+import { fillerBlock } from './card/link.ts';
 import { startCard } from './card/start.ts';
-import { SLOW_HZ } from './constants.ts';
+import { FIRST_CLUSTER, SLOW_HZ, UNKNOWN } from './constants.ts';
 import { mount } from './fat/mount.ts';
 import { card, type Fat, fat, makeCurrent } from './state.ts';
 import { FatVolume } from './volume.ts';
@@ -29,44 +30,43 @@ export function connect(spi: Spi, chipSelect: Pin, given?: ConnectOptions): FatV
   }
   insist(typeof maxHz === 'number' && maxHz >= SLOWEST_HZ, 'maxHz must be ' + SLOWEST_HZ + ' or more');
   insist(!restore || typeof restore === 'object', 'restore must be options for SPI.setup');
-  let crc = options.crc;
-  if (crc === undefined || crc === true) crc = armCrc() || (crc && interpretedCrc);
+  const crc = options.crc;
   insist(
-    !crc || crc === interpretedCrc || (typeof crc === 'function' && crc(fillerBlock) === CRC_OF_FILLER_BLOCK),
-    'crc must be true, false or a function for CRC-16/XMODEM',
+    !crc || crc === true || (typeof crc === 'function' && crc(fillerBlock) === CRC_OF_FILLER_BLOCK),
+    'crc must be true or a function for CRC-16/XMODEM',
   );
 
   chipSelect.write(true);
   chipSelect.mode('output');
-  const noPage = { block: -1 };
   makeCurrent({
     card: {
       spi,
-      chipSelect,
-      restore,
+      exchange: spi.send.bind(spi),
+      transmit: spi.write.bind(spi),
+      setChipSelect: chipSelect.write.bind(chipSelect),
+      otherSetup: restore,
       pins: { sck: options.sck, miso: options.miso, mosi: options.mosi },
       hz: Math.min(maxHz, SLOW_HZ),
-      crc: crc || undefined,
-      blockCount: 0,
-      addressUnit: 1,
+      dataCrc: crc === true ? fastestCrc() : crc,
+      plainReplies: [],
+      frames: [],
       failures: 0,
-      strikes: 0,
       streamFailures: 0,
     },
-    pages: [noPage, noPage, noPage],
+    pages: [],
     queue: [],
     orphans: [],
-    entries: [],
+    held: [],
     jobs: [],
-    inUse: false,
-    searchFrom: 0,
+    inUse: 0,
+    freeCount: UNKNOWN,
+    searchFrom: FIRST_CLUSTER,
     fullGroups: 0,
   } as unknown as Fat);
   try {
     if (startCard()) fat.readOnlyBecause = 'card is write-protected';
   } catch (error) {
-    release();
-    throw error;
+    abandon(error);
   }
   card.hz = Math.min(maxHz, FASTEST_HZ);
   mount();

@@ -4,28 +4,34 @@ import type { Callback, Crc16, Pin, Spi, SpiSetup, WriteResult } from './api.d.t
 
 export interface Card {
   spi: Spi;
-  chipSelect: Pin;
+  // The bus's and the pin's methods, bound: looking one up takes longer than calling it.
+  exchange: Spi['send'];
+  transmit: Spi['write'];
+  setChipSelect: Pin['write'];
   /** `setup` forgets whatever it is not given again. */
   pins: SpiSetup;
-  restore?: SpiSetup;
+  /** The settings to leave the bus in. */
+  otherSetup?: SpiSetup;
   hz: number;
   /** The rate that the bus is set to, or 0 if its settings are not the card's. */
   busHz?: number;
-  crc?: Crc16;
+  dataCrc?: Crc16;
   /** The card would not turn its CRC on, so it may send none. */
-  crcRefused?: boolean;
+  crcRefused?: number;
   blockCount: number;
   /** Addresses for each block: 512 on a card that counts in bytes. */
   addressUnit: number;
+  /** For each command, a reply that was found to mean success and nothing more. */
+  plainReplies: string[];
+  /** CMD12 and CMD13, which never differ. */
+  frames: string[];
   /** The card stopped answering. That is for good, since it could be another card by now. */
   lost?: boolean;
-  /** Why the present attempt has failed. */
+  /** Why the present attempt has failed, or ''. */
   fault?: string;
   /** Failed attempts since the last that succeeded, and the clock at the first of them. */
   failures: number;
   hzBeforeFailures?: number;
-  /** Rises with each failure, and falls slowly with each success. */
-  strikes: number;
   /** Multi-block writes that have failed in a row. */
   streamFailures: number;
   /** While the card is left to program a block alone: the time by which it must have finished. */
@@ -39,34 +45,38 @@ export interface Page {
   bytes?: Uint8Array;
   /** For a block of FAT16's or FAT32's table: the same bytes, as links. */
   links?: Uint16Array | Uint32Array;
-  /** For a changed block of the table: how many more copies it goes to after the next. */
+  /** For a changed block: where it goes next, and how many more copies of the table it goes to after that. */
+  target?: number;
   mirrors?: number;
-  /** For file data: whose it is, and the position at which it starts. */
-  owner?: Entry;
-  start?: number;
 }
 
 /** A file or a directory. All who use one share the object, and so see the same size and chain. */
 export interface Entry {
   /** Its short slot. `updateRecord` brings that up to date. */
-  record: Uint16Array;
-  attributes: number;
+  record: string;
+  dosAttributes: number;
+  isFolder: number;
   first: number;
-  size: number;
-  /** How many clusters it owns. A directory counts as having the most that it could. */
+  fileSize: number;
+  /** How many clusters it owns, or 0 for a directory that has a name. */
   clusters: number;
   /** The place of its short slot on the card, in slots. It is 0 for content with no name. */
   id: number;
-  name?: string;
+  fileName?: string;
   parent?: Entry;
   /** Its first and last slot in `parent`. */
   firstSlot?: number;
   slot?: number;
+  /** The root of FAT12 and FAT16 has no chain, but this many blocks just before the data. */
+  fixedBlocks?: number;
   /** A path that is known to lead to it. */
-  path?: string;
+  knownPath?: string;
   /** The cluster that was last looked up, or 0, and its index in the chain. */
   cursor?: number;
   cursorIndex?: number;
+  /** After a transfer that ended with whole blocks: the next block, and how many follow on from there. */
+  runBlock?: number;
+  runBlocks?: number;
   handles?: number;
   /** When it was last changed, if its slot does not say so yet. */
   changedAt?: number;
@@ -82,16 +92,18 @@ export interface Orphan {
 
 export interface Handle {
   entry: Entry;
-  mode: number;
+  /** The bits that `parseFlags` gives. */
+  access: number;
   position: number;
 }
 
-/** A write, or with no `bytes` a sync, that has a callback. */
+/** A write, or with no `result` a sync. */
 export interface Job {
   handle: Handle;
-  callback: Callback<WriteResult>;
-  /** What is still to write. */
-  bytes?: Uint8Array;
+  callback?: Callback<WriteResult>;
+  /** What is still to write, and how much that is. */
+  bytes: Uint8Array;
+  left: number;
   position?: number;
   result?: WriteResult;
 }
@@ -114,8 +126,6 @@ export interface Fat {
   endMark: number;
   /** A group is the `1 << groupShift` links that can be searched at once: a block of them, or one on FAT12. */
   groupShift: number;
-  /** FAT12 and FAT16 have a root directory of a fixed size, just before the data. */
-  rootBlocks: number;
   dataBlock: number;
   clusterBlocks: number;
   lastCluster: number;
@@ -138,18 +148,18 @@ export interface Fat {
   orphans: Orphan[];
 
   /** Open files, files with changes still to store, and the last few that were used. */
-  entries: Entry[];
+  held: Entry[];
   /** This program has set the "in use" mark. */
-  inUse?: boolean;
+  inUse: number;
   /** Above 0 if the volume may need a check: it was found in use, or a change stopped half way. */
   suspect: number;
   /** Once a suspect volume has been searched: the first clusters of what may have two names. */
   halfMoved?: number[];
   closed?: boolean;
 
+  /** The handle that made the last call, if that left it able to go on by a short cut. */
+  lastHandle?: Handle;
   jobs: Job[];
-  /** A timer is set for the jobs. */
-  timer?: unknown;
   /** True during a step of a job, which must not wait for the card. */
   inBackground?: boolean;
 }
@@ -158,6 +168,7 @@ export let card: Card;
 export let fat: Fat;
 
 export function makeCurrent(volume: Fat): void {
+  if (fat) fat.lastHandle = undefined;
   fat = volume;
   card = volume.card;
 }

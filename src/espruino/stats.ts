@@ -1,27 +1,11 @@
 import type { Stats } from './api.d.ts';
-import { ARCHIVE, DIRECTORY } from './constants.ts';
 import { modifiedTime, updateRecord } from './fat/record.ts';
 import type { Entry } from './state.ts';
 
-export class EntryStats implements Stats {
-  declare size: number;
-  declare dir: boolean;
-  declare attributes: number;
-  declare mtimeMs: number;
-
-  constructor(entry: Entry) {
-    updateRecord(entry);
-    this.size = entry.size;
-    this.dir = !!(entry.attributes & DIRECTORY);
-    this.attributes = entry.attributes | (entry.changedAt ? ARCHIVE : 0);
-    this.mtimeMs = modifiedTime(entry.record);
-  }
-
-  isDirectory(): boolean {
-    return this.dir;
-  }
-
-  isFile(): boolean {
-    return !this.dir;
-  }
+export function statsOf(entry: Entry): Stats {
+  const mtimeMs = modifiedTime(updateRecord(entry));
+  const dir = !!entry.isFolder;
+  const stats = { size: entry.fileSize, dir, attributes: entry.dosAttributes, mtimeMs };
+  // Made at each call, as a class would take variables all the time.
+  return Object.assign(Object.create({ isFile: () => !dir, isDirectory: () => dir }), stats);
 }

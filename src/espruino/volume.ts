@@ -3,129 +3,140 @@
 import type { Space, Stats, Volume } from './api.d.ts';
 import { checkPath, parseFlags, toBytes } from './arguments.ts';
 import {
-  ACCESSED_DATE,
   APPEND,
   ARCHIVE,
+  AT_ACCESSED_DATE,
   AT_CASE,
   BLOCK_SIZE,
   CREATE,
   DIRECTORY,
   EXCLUSIVE,
   LEAVING_DATE,
+  MAX_DIRECTORY_BLOCKS,
   READ_ONLY,
-  SLOTS_PER_BLOCK,
   TRUNCATE,
   WRITE,
 } from './constants.ts';
 import { fail, refuse } from './errors.ts';
-import { checkWritable, flush, load, markInUse } from './fat/cache.ts';
-import { commit, hold, settle } from './fat/commit.ts';
+import { checkWritable, flush, markInUse, putSlot } from './fat/cache.ts';
+import { adopt, commit, hold, newDraft, settle } from './fat/commit.ts';
 import { transfer } from './fat/content.ts';
-import {
-  checkPlace,
-  clearCluster,
-  insert,
-  linkParent,
-  makeRoom,
-  putRecord,
-  remove,
-} from './fat/directory.ts';
-import { adopt, isShared, unshare } from './fat/half-moved.ts';
-import { resolve } from './fat/paths.ts';
-import { blankEntry, touch } from './fat/record.ts';
-import { type Place, scan } from './fat/search.ts';
-import { countFree, directoryClusters, locate, reserve } from './fat/table.ts';
+import { clearCluster, insert, linkParent, makeRoom, remove } from './fat/directory.ts';
+import { isShared, unshare } from './fat/half-moved.ts';
+import { type Place, resolve } from './fat/paths.ts';
+import { touch, updateRecord } from './fat/record.ts';
+import { decodeName, nextBlock, nextRecord, startSearch } from './fat/search.ts';
+import { countFree, locate, reserve } from './fat/table.ts';
 import { OpenFile } from './file.ts';
+import { E } from './globals.ts';
 import { runJobs } from './jobs.ts';
-import { E } from './platform.ts';
-import { type Entry, type Fat, fat, makeCurrent } from './state.ts';
-import { EntryStats } from './stats.ts';
+import { type Entry, type Fat, fat, type Job, makeCurrent } from './state.ts';
+import { statsOf } from './stats.ts';
 
-/** Starts a call. Returns true if jobs are waiting, for the caller to run. */
-function enter(volume: FatVolume, path: string, options?: unknown): number {
+/** Starts a call. Returns the first job, if any is waiting, and the caller then runs them. */
+function enter(volume: FatVolume, path: string, options?: unknown): Job | undefined {
   checkPath(path, options);
   makeCurrent(volume.state);
   if (fat.closed) fail('EBADF', 'the volume is closed');
-  return fat.jobs.length;
+  return fat.jobs[0];
 }
 
-/** Fails unless the file at the place can be written, or else created. */
+/** Fails unless the place has a file that can be written, or could get one. */
 function checkWritableFile(place: Place): void {
   const entry = place.entry;
-  if (entry && entry.attributes & DIRECTORY) refuse('EISDIR', place.path);
-  if (!entry) checkPlace(place, ARCHIVE);
+  const path = place.givenPath;
+  if (entry ? entry.isFolder : '/\\'.includes(path.slice(-1))) refuse('EISDIR', path);
   checkWritable();
-  if (entry && entry.attributes & READ_ONLY) refuse('EACCES', place.path);
+  if (entry && entry.dosAttributes & READ_ONLY) refuse('EACCES', path);
 }
 
-/** Fails unless `entry` can lose its name, and has the DIRECTORY bit that `kind` has. */
-function checkRemovable(entry: Entry, path: string, kind: number): void {
-  if ((entry.attributes ^ kind) & DIRECTORY) refuse(kind & DIRECTORY ? 'ENOTDIR' : 'EISDIR', path);
-  let children = 0;
-  if (kind & DIRECTORY && entry.parent) scan({ directory: entry, visit: () => ++children });
-  if (children) refuse('ENOTEMPTY', path);
+/** Fails unless the place's entry can lose its name, and is a directory or not as `isFolder` says. */
+function checkRemovable(place: Place, isFolder: number): void {
+  const entry = place.entry as Entry;
+  const path = place.givenPath;
+  if (entry.isFolder !== isFolder) refuse(isFolder ? 'ENOTDIR' : 'EISDIR', path);
+  const search = startSearch(entry);
+  while (isFolder && entry.parent && !search.ended) {
+    if (nextRecord(search)) refuse('ENOTEMPTY', path);
+    nextBlock(search);
+  }
   if (entry.handles || !entry.parent) refuse('EBUSY', path);
+  checkWritable();
 }
 
-/** A new entry with no name yet. Unless it gets one, `settle` frees its clusters. */
-function newDraft(attributes: number): Entry {
-  const draft = blankEntry(attributes);
-  touch(draft);
-  hold(draft);
-  return draft;
+/** Has `settle` free the clusters of an entry that has lost its name. A directory's are freed to its chain's end. */
+function discard(entry: Entry): void {
+  if (entry.isFolder) entry.clusters = MAX_DIRECTORY_BLOCKS;
+  entry.id = 0;
+  hold(entry);
 }
 
-/** To be called when a name goes, as any remembered path could lead through it. */
-function forgetPaths(): void {
-  for (const entry of fat.entries) entry.path = undefined;
+/** `rmdir` and `unlink`. */
+function removeName(volume: FatVolume, isFolder: number, path: string, options?: unknown): void {
+  if (enter(volume, path, options)) runJobs();
+  settle();
+  const place = resolve(path);
+  const entry = place.entry as Entry;
+  checkRemovable(place, isFolder);
+  isShared(entry);
+  markInUse(1);
+  remove(entry);
+  discard(entry);
+  settle();
 }
 
 export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
   declare readonly type: Volume['type'];
   declare readonly unclean: boolean;
   declare readonly state: Fat;
+  declare readonly rmdir: Volume['rmdir'];
+  declare readonly unlink: Volume['unlink'];
 
   constructor() {
     this.type = ('fat' + fat.bits) as Volume['type'];
     this.unclean = !!fat.suspect;
     this.state = fat;
+    // A bound function takes no more stack than the function itself.
+    this.rmdir = removeName.bind(undefined, this, DIRECTORY);
+    this.unlink = removeName.bind(undefined, this, 0);
   }
 
   open(path: string, flags?: string): OpenFile {
     if (enter(this, path)) runJobs();
-    const mode = parseFlags(flags ?? 'r');
-    if (mode & WRITE) settle();
-    const place = resolve(path, !!(mode & CREATE));
+    const access = parseFlags(flags ?? 'r');
+    if (access & WRITE) settle();
+    const place = resolve(path, access & CREATE);
     const entry = place.entry;
-    if (entry && mode & EXCLUSIVE) refuse('EEXIST', path);
-    if (mode & WRITE) checkWritableFile(place);
-    if (!entry) {
-      makeRoom(place);
-      const draft = newDraft(ARCHIVE);
-      insert(place, draft);
-      settle();
-    } else if (mode & WRITE) {
-      const shared = isShared(entry, !!(mode & APPEND));
-      if (shared || mode & TRUNCATE) {
-        markInUse(true);
-        hold(entry);
-        if (shared) unshare(entry, mode & TRUNCATE ? 0 : entry.size);
-        if (mode & TRUNCATE) entry.size = 0;
-        touch(entry);
-        settle(entry);
+    if (entry && access & EXCLUSIVE) refuse('EEXIST', path);
+    if (access & WRITE) {
+      checkWritableFile(place);
+      if (entry) {
+        const shared = isShared(entry, access & APPEND);
+        if (shared || access & TRUNCATE) {
+          markInUse(1);
+          hold(entry);
+          if (access & TRUNCATE) entry.fileSize = 0;
+          else unshare(entry, entry.fileSize);
+          touch(entry);
+        }
+        // The walk to the end is done here, so that no write has to wait for it.
+        if (access & APPEND && entry.fileSize) locate(entry, (entry.fileSize - 1) >>> 9);
+      } else {
+        makeRoom(place);
+        const draft = newDraft(ARCHIVE);
+        insert(place, draft);
       }
-      // The walk to the end is done here, so that no write has to wait for it.
-      if (mode & APPEND && entry.size) locate(entry, (entry.size - 1) >>> 9);
+      settle(access & TRUNCATE ? entry : undefined);
     }
-    return new OpenFile(place.entry as Entry, path, mode);
+    return new OpenFile(place.entry as Entry, path, access);
   }
 
   readFile(path: string, encoding?: 'utf8'): Uint8Array | string {
     if (enter(this, path, encoding)) runJobs();
     const entry = resolve(path).entry as Entry;
-    if (entry.attributes & DIRECTORY) refuse('EISDIR', path);
-    const bytes = new Uint8Array(entry.size);
-    transfer(entry, 0, bytes);
+    if (entry.isFolder) refuse('EISDIR', path);
+    const bytes = new Uint8Array(entry.fileSize);
+    transfer(entry, 0, bytes, entry.fileSize);
     return encoding ? E.toString(bytes) : bytes;
   }
 
@@ -135,18 +146,17 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     settle();
     const place = resolve(path, true);
     const entry = place.entry;
-    let shared = false;
     checkWritableFile(place);
     if (entry) {
       if (entry.handles) refuse('EBUSY', path);
-      shared = isShared(entry);
-      markInUse(true);
+      isShared(entry);
+      markInUse(1);
     } else makeRoom(place);
     // The content goes into free clusters, and then one block names it.
     const draft = newDraft(ARCHIVE);
     reserve(draft, bytes.length);
-    transfer(draft, 0, bytes, true);
-    if (entry) adopt(entry, draft, shared);
+    transfer(draft, 0, bytes, bytes.length, true);
+    if (entry) adopt(entry, draft);
     else insert(place, draft);
     settle();
   }
@@ -154,24 +164,23 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
   appendFile(path: string, data: Uint8Array | string, encoding?: 'utf8'): void {
     if (enter(this, path, encoding)) runJobs();
     const bytes = toBytes(data);
-    settle();
+    const length = bytes.length;
+    flush(0);
     const place = resolve(path, true);
     checkWritableFile(place);
-    if (!place.entry) {
-      makeRoom(place);
-      const draft = newDraft(ARCHIVE);
-      insert(place, draft);
-    }
-    const entry = place.entry as Entry;
-    entry.path = path;
+    if (!place.entry) makeRoom(place);
+    const entry = place.entry || newDraft(ARCHIVE);
     hold(entry);
-    if (bytes.length) {
-      markInUse(true);
-      if (isShared(entry, true)) unshare(entry, entry.size);
-      reserve(entry, entry.size + bytes.length);
-      transfer(entry, entry.size, bytes, true);
+    if (length) {
+      markInUse(1);
+      if (isShared(entry, true)) unshare(entry, entry.fileSize);
+      reserve(entry, entry.fileSize + length);
+      transfer(entry, entry.fileSize, bytes, length, true);
       touch(entry);
     }
+    if (place.entry) commit(entry);
+    else insert(place, entry);
+    entry.knownPath = path;
     settle();
   }
 
@@ -179,8 +188,13 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     if (enter(this, path, encoding)) runJobs();
     const directory = resolve(path).entry as Entry;
     const names: string[] = [];
-    if (!(directory.attributes & DIRECTORY)) refuse('ENOTDIR', path);
-    scan({ directory, visit: (_, entry) => !names.push(entry.name as string) });
+    if (!directory.isFolder) refuse('ENOTDIR', path);
+    const search = startSearch(directory);
+    while (!search.ended) {
+      const record = nextRecord(search);
+      if (record) names.push(decodeName(search, record));
+      else nextBlock(search);
+    }
     return names;
   }
 
@@ -189,38 +203,13 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     settle();
     const place = resolve(path, true);
     if (place.entry) refuse('EEXIST', path);
-    checkPlace(place, DIRECTORY);
     makeRoom(place);
     const draft = newDraft(DIRECTORY);
     reserve(draft, 1);
     clearCluster(draft.first);
     linkParent(draft, place.directory, true);
     insert(place, draft);
-    draft.clusters = directoryClusters();
-    settle();
-  }
-
-  rmdir(path: string, options?: never): void {
-    checkPath(path, options);
-    this.removeName(path, DIRECTORY);
-  }
-
-  unlink(path: string): void {
-    this.removeName(path, 0);
-  }
-
-  private removeName(path: string, kind: number): void {
-    if (enter(this, path)) runJobs();
-    settle();
-    const entry = resolve(path).entry as Entry;
-    checkRemovable(entry, path, kind);
-    checkWritable();
-    const shared = isShared(entry);
-    markInUse(true);
-    forgetPaths();
-    hold(entry);
-    remove(entry);
-    if (shared) entry.clusters = 0;
+    draft.clusters = 0;
     settle();
   }
 
@@ -230,56 +219,49 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     if (enter(this, from)) runJobs();
     settle();
     // Linux reports a fault in either path's directories before a missing source.
-    const source = resolve(from, true).entry;
+    const origin = resolve(from, true);
+    const source = origin.entry;
     const place = resolve(to, true, source);
     const target = place.entry;
     if (!source) refuse('ENOENT', from);
     if (!source.parent || target === fat.root) refuse('EBUSY', from);
-    if (target ? target.id === source.id : place.isRespelling && place.name === source.name) return;
-    for (let above: Entry | undefined = place.directory; above; above = above.parent) {
+    if (target ? target.id === source.id : place.isRespelling && place.fileName === source.fileName) return;
+    const directory = (target ? target.parent : place.directory) as Entry;
+    for (let above: Entry | undefined = directory; above; above = above.parent) {
       if (above.id === source.id) refuse('EINVAL', from);
     }
-    let shared = false;
     if (target) {
-      checkRemovable(target, to, source.attributes);
-      checkWritable();
-      shared = isShared(target);
-      markInUse(true);
-    } else {
-      checkPlace(place, DIRECTORY);
-      makeRoom(place);
-    }
-    forgetPaths();
+      checkRemovable(place, source.isFolder);
+      isShared(target);
+      markInUse(1);
+    } else makeRoom(place);
     commit(source);
 
     const old = Object.assign({}, source);
-    const marked = new Uint16Array(source.record);
-    marked[ACCESSED_DATE] = LEAVING_DATE;
-    let bytes = load(Math.floor(source.id / SLOTS_PER_BLOCK), true);
-    putRecord(bytes, source.id, marked);
-    // If a read fails from here on, the entry may be left with two names, as after a power cut.
     const halfMoved = fat.halfMoved;
+    putSlot(source.id, AT_ACCESSED_DATE, LEAVING_DATE);
+    // If a read fails from here on, the entry may be left with two names, as after a power cut.
     fat.halfMoved = undefined;
     fat.suspect++;
     if (target) {
-      bytes = load(Math.floor(target.id / SLOTS_PER_BLOCK), true);
-      const name = new Uint8Array(target.record.buffer);
-      const record = new Uint8Array(source.record.buffer);
-      record.set(name.subarray(0, 11));
-      record[AT_CASE] = name[AT_CASE];
-      putRecord(bytes, target.id, source.record);
-      source.name = target.name;
-      source.parent = place.directory;
-      source.firstSlot = target.firstSlot;
-      source.slot = target.slot;
-      source.id = target.id;
-      target.id = 0;
-      if (shared) target.clusters = 0;
-      hold(target);
+      // Where this finishes a move that a power cut left half done, the old name's mark must not pass on.
+      const rest = (source.first && source.first === target.first ? target : source).record.slice(
+        AT_CASE + 1,
+      );
+      const moved = Object.assign({}, source, {
+        record: target.record.slice(0, AT_CASE + 1) + rest,
+        id: target.id,
+        fileName: target.fileName,
+        parent: directory,
+        firstSlot: target.firstSlot,
+        slot: target.slot,
+      });
+      const record = updateRecord(moved);
+      putSlot(target.id, 0, record);
+      Object.assign(source, moved);
+      discard(target);
     } else insert(place, source);
-    if (source.attributes & DIRECTORY && (old.parent as Entry).id !== place.directory.id) {
-      linkParent(source, place.directory);
-    }
+    if (source.isFolder) linkParent(source, directory);
     remove(old);
     fat.suspect--;
     fat.halfMoved = halfMoved;
@@ -288,8 +270,8 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
 
   stat(path: string): Stats {
     if (enter(this, path)) runJobs();
-    const place = resolve(path);
-    return new EntryStats(place.entry as Entry);
+    const entry = resolve(path).entry as Entry;
+    return statsOf(entry);
   }
 
   statfs(): Space {
@@ -304,7 +286,7 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
 
   sync(): void {
     if (enter(this, '')) runJobs();
-    for (const entry of fat.entries) commit(entry);
+    for (const entry of fat.held) commit(entry);
     settle();
   }
 
@@ -312,10 +294,11 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     makeCurrent(this.state);
     runJobs();
     fat.closed = true;
-    for (const entry of fat.entries) entry.handles = 0;
+    fat.pages = [];
+    for (const entry of fat.held) entry.handles = 0;
     settle();
     // A mark that someone else left says that the volume needs a check, which only a check can change.
-    if (!fat.suspect) markInUse(false);
+    if (!fat.suspect) markInUse(0);
     flush(0);
   }
 }

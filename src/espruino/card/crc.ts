@@ -1,8 +1,9 @@
 import type { Crc16 } from '../api.d.ts';
-import { E, process } from '../platform.ts';
+import { BLOCK_SIZE } from '../constants.ts';
+import { E, process } from '../globals.ts';
 
 /** CRC-16/XMODEM. Interpreted, it takes about half a second a block. */
-export function interpretedCrc(bytes: Uint8Array): number {
+function interpretedCrc(bytes: Uint8Array): number {
   let crc = 0;
   for (let x of bytes) {
     x ^= crc >> 8;
@@ -12,21 +13,10 @@ export function interpretedCrc(bytes: Uint8Array): number {
   return crc;
 }
 
-let machineCode: (address: number, length: number) => number;
-
-function machineCrc(bytes: Uint8Array): number {
-  let address = E.getAddressOf(bytes, true);
-  if (address) return machineCode(address, bytes.length);
-  // With memory in fragments, the interpreter stores an array in pieces. This gathers them, if it can.
-  const copy = E.toFlatString(bytes);
-  address = E.getAddressOf(copy, true);
-  return address ? machineCode(address, bytes.length) : interpretedCrc(bytes);
-}
-
-/** The same CRC in Thumb code that every Cortex-M runs, or undefined on another processor. */
-export function armCrc(): Crc16 | undefined {
+/** The same CRC of a block in Thumb code that every Cortex-M runs, or the interpreted one on another processor. */
+export function fastestCrc(): Crc16 {
   // Only ARM builds report this address.
-  if (!process.memory(false).stackEndAddress) return;
+  if (!process.memory(false).stackEndAddress) return interpretedCrc;
   const instructions = new Uint16Array([
     0xb510, //       push {r4, lr}     r0 is the address, and r1 the length
     0x2200, //       movs r2, #0       crc
@@ -49,6 +39,10 @@ export function armCrc(): Crc16 | undefined {
     0xbd10, //       pop  {r4, pc}
   ]);
   // An odd entry point means Thumb.
-  machineCode = E.nativeCall(1, 'int(int,int)', E.toString(new Uint8Array(instructions.buffer)));
-  return machineCrc;
+  const machineCode = E.nativeCall(1, 'int(int,int)', E.toString(new Uint8Array(instructions.buffer)));
+  return (bytes) => {
+    // With memory in fragments, the interpreter stores an array in pieces. This gathers them, if it can.
+    const whole = E.getAddressOf(bytes, true) ? bytes : E.toFlatString(bytes);
+    return whole ? machineCode(E.getAddressOf(whole, true), BLOCK_SIZE) : interpretedCrc(bytes);
+  };
 }

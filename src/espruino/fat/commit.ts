@@ -1,10 +1,8 @@
 // Bringing the card up to date: data and links, then the entry that names them; and to free, the entry first.
-import { ARCHIVE, DIRECTORY, SLOTS_PER_BLOCK } from '../constants.ts';
 import { type Entry, fat } from '../state.ts';
-import { flush, load } from './cache.ts';
-import { putRecord } from './directory.ts';
-import { updateRecord } from './record.ts';
-import { clustersFor, cutChain, freeOrphans, locate } from './table.ts';
+import { change, flush, putSlot } from './cache.ts';
+import { blankEntry, touch, updateRecord } from './record.ts';
+import { clustersFor, cutChain, freeOrphans, isCluster, locate } from './table.ts';
 
 /** Closed files that are remembered, so that the next `appendFile` need not find them and their ends again. */
 const IDLE_ENTRIES = 2;
@@ -13,28 +11,44 @@ export const LAST_ALLOCATED_WORD = 123;
 
 /** Makes an entry the one that stands for its file, and has `settle` look after it. */
 export function hold(entry: Entry): void {
-  if (!fat.entries.includes(entry)) fat.entries.push(entry);
+  if (!fat.held.includes(entry)) fat.held.push(entry);
+}
+
+/** A new entry with no name yet. Unless it gets one, `settle` frees its clusters. */
+export function newDraft(attributes: number): Entry {
+  const draft = blankEntry(attributes);
+  touch(draft);
+  hold(draft);
+  return draft;
+}
+
+/** Gives a file the content of a draft, which gets the old content for `settle` to free. */
+export function adopt(entry: Entry, draft: Entry): void {
+  const old = { first: entry.first, clusters: entry.clusters };
+  Object.assign(entry, { first: draft.first, clusters: draft.clusters, fileSize: draft.fileSize, cursor: 0 });
+  Object.assign(draft, old);
+  touch(entry);
+  hold(entry);
 }
 
 /** Queues a changed entry's slot. */
 export function commit(entry: Entry): void {
-  if (!entry.changedAt || !entry.id) return;
-  const bytes = load(Math.floor(entry.id / SLOTS_PER_BLOCK), true);
-  entry.attributes |= ARCHIVE;
-  updateRecord(entry);
-  putRecord(bytes, entry.id, entry.record);
-  entry.changedAt = 0;
+  if (entry.changedAt && entry.id) {
+    const record = updateRecord(entry);
+    putSlot(entry.id, 0, record);
+    entry.changedAt = 0;
+  }
 }
 
 /** Queues FSInfo. A board would take minutes to count free clusters, so the stored count is kept fresh. */
 export function commitSummary(): void {
-  if (!fat.summaryChanged || !fat.infoBlock || !fat.inUse) return;
-  const bytes = load(fat.infoBlock, true);
-  const words = new Uint32Array(bytes.buffer);
-  words[FREE_COUNT_WORD] = fat.freeCount;
-  words[LAST_ALLOCATED_WORD] =
-    fat.searchFrom > 2 && fat.searchFrom <= fat.lastCluster + 1 ? fat.searchFrom - 1 : -1;
-  fat.summaryChanged = false;
+  if (fat.summaryChanged && fat.infoBlock && fat.inUse) {
+    const bytes = change(fat.infoBlock);
+    const words = new Uint32Array(bytes.buffer);
+    words[FREE_COUNT_WORD] = fat.freeCount;
+    words[LAST_ALLOCATED_WORD] = isCluster(fat.searchFrom - 1) ? fat.searchFrom - 1 : -1;
+    fat.summaryChanged = false;
+  }
 }
 
 /**
@@ -43,19 +57,17 @@ export function commitSummary(): void {
  */
 export function settle(open?: Entry): void {
   let idle = 0;
-  let at = fat.entries.length;
+  let at = fat.held.length;
   while (at--) {
-    const entry = fat.entries[at];
+    const entry = fat.held[at];
     if (entry.handles && entry !== open) continue;
     commit(entry);
-    const needed = !entry.id ? 0 : entry.attributes & DIRECTORY ? entry.clusters : clustersFor(entry.size);
-    if (entry.clusters > needed) {
-      // A chain that ends early has nothing to cut.
-      if (!needed) cutChain(entry, 0, 0);
-      else if (locate(entry, (needed - 1) * fat.clusterBlocks))
-        cutChain(entry, needed, entry.cursor as number);
+    const needed = entry.id && clustersFor(entry.fileSize);
+    // A chain that ends early has nothing to cut.
+    if (entry.clusters > needed && (!needed || locate(entry, (needed - 1) * fat.clusterBlocks))) {
+      cutChain(entry, needed, needed && (entry.cursor as number));
     }
-    if (!entry.handles && (!entry.id || ++idle > IDLE_ENTRIES)) fat.entries.splice(at, 1);
+    if (!entry.handles && (!entry.id || ++idle > IDLE_ENTRIES)) fat.held.splice(at, 1);
   }
   freeOrphans();
   commitSummary();

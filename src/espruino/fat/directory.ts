@@ -4,187 +4,130 @@ import {
   AT_ATTRIBUTES,
   AT_CASE,
   BLOCK_SIZE,
-  DATA,
-  DELETED,
   DIRECTORY,
-  DIRECTORY_BLOCK,
-  DOT,
   LAST_PART,
   LONG_NAME,
-  LOWER_CASE_BASE,
-  LOWER_CASE_EXTENSION,
   MAX_DIRECTORY_BLOCKS,
   SLOT_SIZE,
   SLOTS_PER_BLOCK,
   UNITS_PER_SLOT,
+  UNKNOWN,
 } from '../constants.ts';
-import { fail, refuse } from '../errors.ts';
-import { E } from '../platform.ts';
+import { fail } from '../errors.ts';
+import { E } from '../globals.ts';
 import { type Entry, fat } from '../state.ts';
-import { checkWritable, flush, load, markInUse } from './cache.ts';
+import { change, checkWritable, flush, markInUse, putSlot } from './cache.ts';
 import { checksumOf, toUnits } from './names.ts';
-import { setCluster, updateRecord } from './record.ts';
-import type { Place } from './search.ts';
-import { countTaken, failAsFull, findFree, firstBlockOf, link, locate } from './table.ts';
+import type { Place } from './paths.ts';
+import { blankEntry, updateRecord } from './record.ts';
+import { attach, failAsFull, findFree, firstBlockOf, isCluster, link, locate } from './table.ts';
 
 const MAX_NAME_UNITS = 255;
 
-/** Fails, having changed nothing, unless the place can take a new entry with these attributes. */
-export function checkPlace(place: Place, attributes: number): void {
-  const last = place.path[place.path.length - 1];
-  if (!(attributes & DIRECTORY) && (last === '/' || last === '\\')) refuse('EISDIR', place.path);
-  checkWritable();
-  if (toUnits(place.name).length > MAX_NAME_UNITS) fail('ENAMETOOLONG', 'a name has over 255 characters');
-  if (!place.name) fail('EINVAL', 'a name has only dots and spaces');
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what a name must not hold
-  const illegal = /[\x00-\x1f"*:<>?|]/.exec(place.name);
-  if (illegal) fail('EINVAL', 'a FAT name cannot hold ' + JSON.stringify(illegal[0]));
-  const blocks = (place.directory === fat.root && fat.rootBlocks) || MAX_DIRECTORY_BLOCKS;
-  if ((place.gap as number) + (place.slots as number) > blocks * SLOTS_PER_BLOCK) {
-    fail('ENOSPC', 'the directory is full');
-  }
-}
-
 export function clearCluster(cluster: number): void {
-  const first = firstBlockOf(cluster);
   const zeros = new Uint8Array(BLOCK_SIZE);
+  let block = firstBlockOf(cluster);
+  const end = block + fat.clusterBlocks;
   flush(0);
-  fat.pages[DATA] = fat.pages[DIRECTORY_BLOCK] = { block: -1 };
-  let done = 0;
-  while (done < fat.clusterBlocks) {
-    const count = writeBlocks(first + done, zeros, fat.clusterBlocks - done);
-    done += count;
-  }
+  fat.pages = [];
+  while (block < end) block += writeBlocks(block, end - block, zeros, 0);
 }
 
-/** Grows the directory until the place's gap lies inside it. */
+/** Checks a new name, and grows the directory until the place's gap lies inside it. */
 export function makeRoom(place: Place): void {
   const directory = place.directory;
-  let index = (place.gap as number) >> 4;
-  markInUse(true);
-  while (index * SLOTS_PER_BLOCK < (place.gap as number) + (place.slots as number)) {
-    if (locate(directory, index++)) continue;
-    locate(directory, index - 2);
+  const name = place.fileName;
+  const lastIndex = ((place.gap as number) + (place.slots as number) - 1) >> 4;
+  checkWritable();
+  if (toUnits(name)[MAX_NAME_UNITS]) fail('ENAMETOOLONG', 'a name has over 255 characters');
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what a name must not hold
+  if (!name || /[\x00-\x1f"*:<>?|]/.test(name)) fail('EINVAL', 'FAT cannot hold the name ' + place.givenPath);
+  if (lastIndex >= (directory.fixedBlocks || MAX_DIRECTORY_BLOCKS)) fail('ENOSPC', 'the directory is full');
+  markInUse(1);
+  while (!locate(directory, lastIndex)) {
     const last = directory.cursor as number;
     // A FAT12 link that lies across two blocks can be torn, and a directory has no size to say where it ends.
     // With these bits set, a torn link still reads as the end of the chain.
     const straddles = fat.bits === 12 && ((last * 3) >> 1) % BLOCK_SIZE === BLOCK_SIZE - 1;
-    const needed = straddles ? (last & 1 ? 0x08 : 0xf8) : 0;
-    let cluster = findFree(last);
-    let tries = fat.lastCluster;
-    while (cluster && tries && ((cluster & needed) !== needed || link(cluster))) {
-      cluster = cluster < fat.lastCluster ? cluster + 1 : 2;
-      tries--;
-    }
-    if (!cluster || !tries) failAsFull();
+    const needed = last & 1 ? 0x08 : 0xf8;
+    let cluster = straddles ? needed : findFree(last);
+    while (straddles && isCluster(cluster) && link(cluster)) cluster = (cluster + 1) | needed;
+    if (cluster === UNKNOWN) continue;
+    if (!isCluster(cluster)) failAsFull();
     clearCluster(cluster);
-    link(cluster, fat.endMark);
-    countTaken(cluster);
-    fat.suspect++;
-    link(last, cluster);
-    fat.suspect--;
+    attach(last, cluster);
   }
-}
-
-/** Copies a short slot to its place on the card. */
-export function putRecord(block: Uint8Array, id: number, record: Uint16Array): void {
-  new Uint16Array(block.buffer).set(record, ((id % SLOTS_PER_BLOCK) * SLOT_SIZE) / 2);
 }
 
 /** Lists an entry at a place that has room. The short slot goes last, since it makes the file appear. */
 export function insert(place: Place, entry: Entry): void {
-  const directory = place.directory;
-  const shortName = place.shortName as string;
+  const old = updateRecord(entry);
+  const record =
+    place.shortName + old[AT_ATTRIBUTES] + String.fromCharCode(place.caseFlags) + old.slice(AT_CASE + 1);
+  const checksum = checksumOf(record);
   let slot = place.gap as number;
-  // Part of a long name that a power cut left just before the gap could be taken for this entry's.
-  while (slot) {
-    const block = locate(directory, (slot - 1) >> 4);
-    const bytes = load(block);
-    const at = ((slot - 1) % SLOTS_PER_BLOCK) * SLOT_SIZE;
-    if (bytes[at] === DELETED || (bytes[at + AT_ATTRIBUTES] & 0x3f) !== LONG_NAME) break;
-    load(block, true)[at] = DELETED;
-    slot--;
-  }
-  slot = place.gap as number;
-
-  updateRecord(entry);
-  const record = new Uint16Array(entry.record);
-  const recordBytes = new Uint8Array(record.buffer);
-  let ordinal = (place.slots as number) - 1;
-  recordBytes.set(E.toUint8Array(shortName));
-  recordBytes[AT_CASE] &= ~(LOWER_CASE_BASE | LOWER_CASE_EXTENSION);
-  if (!ordinal && place.parts[0] !== place.parts[0].toUpperCase()) recordBytes[AT_CASE] |= LOWER_CASE_BASE;
-  if (!ordinal && place.parts[1] !== place.parts[1].toUpperCase())
-    recordBytes[AT_CASE] |= LOWER_CASE_EXTENSION;
-
-  const checksum = checksumOf(shortName);
-  const units = toUnits(place.name);
-  const wide = (E.toString(new Uint8Array(units.buffer)).slice(0, 2 * units.length) + '\0\0').padEnd(
-    2 * UNITS_PER_SLOT * ordinal,
-    '\xff',
-  );
-  let block = locate(directory, slot >> 4);
+  let ordinal = place.slots as number;
   let mark = LAST_PART;
+  let id = 0;
+  // The name in UTF-16, and a terminator.
+  let wide = E.toString(new Uint8Array(new Uint16Array(toUnits(place.fileName)).buffer));
+  wide = (wide + '\0\0').padEnd(2 * UNITS_PER_SLOT * ordinal, '\xff');
   fat.suspect++;
-  while (ordinal) {
+  while (ordinal--) {
     const part = wide.substr(2 * UNITS_PER_SLOT * (ordinal - 1), 2 * UNITS_PER_SLOT);
-    const bytes = load(block, true);
-    bytes.set(
-      E.toUint8Array(
-        mark | ordinal--,
-        part.slice(0, 10),
-        LONG_NAME,
-        0,
-        checksum,
-        part.slice(10, 22),
-        0,
-        0,
-        part.slice(22),
-      ),
-      (slot++ % SLOTS_PER_BLOCK) * SLOT_SIZE,
+    const long = E.toUint8Array(
+      mark | ordinal,
+      part.slice(0, 10),
+      LONG_NAME,
+      0,
+      checksum,
+      part.slice(10, 22),
+      0,
+      0,
+      part.slice(22),
     );
+    id = locate(place.directory, slot >> 4) * SLOTS_PER_BLOCK + (slot++ % SLOTS_PER_BLOCK);
+    putSlot(id, 0, ordinal ? long : record);
     mark = 0;
-    block = locate(directory, slot >> 4);
   }
-  const bytes = load(block, true);
-  putRecord(bytes, slot, record);
   fat.suspect--;
-  entry.record = record;
-  entry.id = block * SLOTS_PER_BLOCK + (slot % SLOTS_PER_BLOCK);
-  entry.name = place.name;
-  entry.parent = directory;
-  entry.firstSlot = place.gap;
-  entry.slot = slot;
-  entry.changedAt = 0;
-  place.entry = entry;
+  place.entry = Object.assign(entry, {
+    record,
+    id,
+    fileName: place.fileName,
+    parent: place.directory,
+    firstSlot: place.gap,
+    slot: slot - 1,
+    changedAt: 0,
+  });
 }
 
 /** Takes a name out of its directory, from the short slot back, so that the file never shows under its alias. */
 export function remove(entry: Entry): void {
   let slot = entry.slot as number;
+  // Any remembered path could lead through this name.
+  for (const held of fat.held) held.knownPath = undefined;
   fat.suspect++;
   while (slot >= (entry.firstSlot as number)) {
     const block = locate(entry.parent as Entry, slot >> 4);
-    const bytes = load(block, true);
-    bytes[(slot-- % SLOTS_PER_BLOCK) * SLOT_SIZE] = DELETED;
+    putSlot(block * SLOTS_PER_BLOCK + (slot-- % SLOTS_PER_BLOCK), 0, '\xe5');
     entry.id = 0;
   }
   fat.suspect--;
 }
 
-/** Points a directory's `..` at its parent. `isNew` writes its first two entries whole. */
+/** Points a directory's `..` at its parent. `isNew` writes its `.` too. */
 export function linkParent(entry: Entry, parent: Entry, isNew?: boolean): void {
   const block = firstBlockOf(entry.first);
-  const bytes = load(block, true);
-  if (isNew) {
-    updateRecord(entry);
-    putRecord(bytes, 0, entry.record);
-    putRecord(bytes, 1, entry.record);
-    bytes.set(E.toUint8Array('.'.padEnd(11)));
-    bytes.set(E.toUint8Array('..'.padEnd(11)), SLOT_SIZE);
-  }
+  const id = block * SLOTS_PER_BLOCK;
+  const dots = Object.assign(blankEntry(DIRECTORY), {
+    changedAt: isNew && entry.changedAt,
+    first: entry.first,
+  });
+  if (isNew) putSlot(id, 0, '.'.padEnd(11) + updateRecord(dots).slice(11));
+  const old = E.toString(change(block)).substr(SLOT_SIZE, SLOT_SIZE);
+  if (!isNew) dots.record = old;
+  dots.first = parent.parent ? parent.first : 0;
   // In a damaged directory, this slot may be a file's.
-  if (bytes[SLOT_SIZE] === DOT && bytes[SLOT_SIZE + 1] === DOT) {
-    setCluster(new Uint16Array(bytes.buffer).subarray(SLOT_SIZE / 2), parent === fat.root ? 0 : parent.first);
-  }
+  if (isNew || old[0] === '.') putSlot(id + 1, 0, '..'.padEnd(11) + updateRecord(dots).slice(11));
 }

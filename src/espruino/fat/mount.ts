@@ -1,12 +1,11 @@
 import { readBlocks } from '../card/blocks.ts';
-import { BLOCK_SIZE, DIRECTORY, FIRST_CLUSTER, SLOTS_PER_BLOCK, UNKNOWN } from '../constants.ts';
+import { BLOCK_SIZE, DATA, DIRECTORY, FIRST_CLUSTER, SLOTS_PER_BLOCK } from '../constants.ts';
 import { fail } from '../errors.ts';
-import { E } from '../platform.ts';
+import { E } from '../globals.ts';
 import { card, fat } from '../state.ts';
-import { load } from './cache.ts';
 import { FREE_COUNT_WORD, LAST_ALLOCATED_WORD } from './commit.ts';
 import { blankEntry } from './record.ts';
-import { directoryClusters, link } from './table.ts';
+import { isCluster, link } from './table.ts';
 
 const AT_PARTITIONS = 446;
 const AT_SIGNATURE = 510;
@@ -47,7 +46,7 @@ function readGeometry(boot: Uint8Array, start: number, blockCount: number): void
   const sized =
     readUint(boot, 11, 2) === BLOCK_SIZE && clusterBlocks && !(clusterBlocks & (clusterBlocks - 1));
   if (!(sized && activeTable < tables && (fat32 || rootBlocks) && clusterCount > 0)) {
-    fail('EMEDIUMTYPE', 'the FAT boot sector has impossible sizes');
+    fail('EMEDIUMTYPE', 'bad FAT boot sector');
   }
   fat.bootBlock = start;
   fat.flagsOffset = fat32 ? 65 : (boot[38] | 1) === 0x29 ? 37 : 0;
@@ -57,14 +56,13 @@ function readGeometry(boot: Uint8Array, start: number, blockCount: number): void
   fat.bits = bits;
   fat.endMark = endMark;
   fat.groupShift = fat32 ? 7 : bits > 12 ? 8 : 0;
-  fat.rootBlocks = fat32 ? 0 : rootBlocks;
   fat.dataBlock = start + dataStart;
   fat.clusterBlocks = clusterBlocks;
   fat.lastCluster = clusterCount + 1;
   fat.root = blankEntry(DIRECTORY);
   fat.root.id = 1;
-  fat.root.first = fat32 ? readUint(boot, 44, 4) : 0;
-  fat.root.clusters = directoryClusters();
+  if (fat32) fat.root.first = readUint(boot, 44, 4);
+  else fat.root.fixedBlocks = rootBlocks;
   const infoBlock = fat32 ? readUint(boot, 48, 2) : 0;
   if (infoBlock && infoBlock < reserved) fat.infoBlock = start + infoBlock;
   if (start + declaredBlocks > card.blockCount) fat.readOnlyBecause = 'card is shorter than its volume';
@@ -72,7 +70,7 @@ function readGeometry(boot: Uint8Array, start: number, blockCount: number): void
 
 /** Opens the first primary partition that holds FAT, or else the whole card if it does. Writes nothing. */
 export function mount(): void {
-  const mbr = readBlocks(0);
+  const mbr = readBlocks(0, 1);
   let problem = 'no FAT volume';
   let boot = mbr;
   // The whole card comes last, as partitioning can leave the fields of its old boot sector in place.
@@ -84,7 +82,7 @@ export function mount(): void {
     const listed =
       start && blockCount > 0 && !(mbr[at] & 0x7f) && readUint(mbr, AT_SIGNATURE, 2) === BOOT_SIGNATURE;
     if (!whole && !listed) continue;
-    boot = whole ? mbr : readBlocks(start);
+    boot = whole ? mbr : readBlocks(start, 1);
     // This goes by the sizes alone: real volumes lack the jump, the type text or the closing signature.
     const sectorSize = readUint(boot, 11, 2);
     if (sectorSize & 0x1e00 && !(sectorSize & (sectorSize - 1)) && readUint(boot, 14, 2) && boot[16]) {
@@ -95,16 +93,16 @@ export function mount(): void {
     if (whole) fail('EMEDIUMTYPE', 'the card has ' + problem);
   }
 
+  // The first change needs this block again.
+  fat.pages[DATA] = { block: fat.bootBlock, bytes: boot };
   // Linux marks a volume in its boot sector, as we do. Windows and macOS clear the top bit of link 1.
   const marked = fat.flagsOffset && boot[fat.flagsOffset] & 1;
   fat.suspect = +(marked || (fat.bits > 12 && link(1) < fat.endMark / 2));
-  fat.freeCount = UNKNOWN;
-  if (!fat.infoBlock) return;
-  const info = new Uint32Array(load(fat.infoBlock).buffer);
-  if (info[0] === INFO_LEAD_SIGNATURE && info[INFO_SIGNATURE_WORD] === INFO_SIGNATURE) {
-    if (info[FREE_COUNT_WORD] < fat.lastCluster) fat.freeCount = info[FREE_COUNT_WORD];
-    if (info[LAST_ALLOCATED_WORD] && info[LAST_ALLOCATED_WORD] < fat.lastCluster) {
-      fat.searchFrom = info[LAST_ALLOCATED_WORD] + 1;
-    }
-  } else fat.infoBlock = 0;
+  if (fat.infoBlock) {
+    const info = new Uint32Array(readBlocks(fat.infoBlock, 1).buffer);
+    if (info[0] === INFO_LEAD_SIGNATURE && info[INFO_SIGNATURE_WORD] === INFO_SIGNATURE) {
+      if (info[FREE_COUNT_WORD] < fat.lastCluster) fat.freeCount = info[FREE_COUNT_WORD];
+      if (isCluster(info[LAST_ALLOCATED_WORD])) fat.searchFrom = info[LAST_ALLOCATED_WORD] + 1;
+    } else fat.infoBlock = 0;
+  }
 }

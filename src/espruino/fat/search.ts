@@ -1,233 +1,196 @@
-// Reading directories. Decoding a name takes as long as reading a block, so a search first looks through each
-// block, natively, for a few bytes that the name must have, and decodes only the entries that have them.
+// Reading directories. Decoding a name takes longer than reading a block, so a search first looks through each
+// block, natively, for a few bytes that the name must have, and gives only the entries that have them.
 import { readBlocks } from '../card/blocks.ts';
 import {
   AT_ATTRIBUTES,
   AT_CHECKSUM,
-  CLUSTER_HIGH,
-  CLUSTER_LOW,
+  BLOCK_SIZE,
   DELETED,
-  DIRECTORY,
-  DIRECTORY_BLOCK,
   DOT,
   LAST_PART,
   LONG_NAME,
   MAX_DIRECTORY_BLOCKS,
-  SIZE_HIGH,
-  SIZE_LOW,
+  METADATA,
   SLOT_SIZE,
   SLOTS_PER_BLOCK,
-  UNITS_PER_SLOT,
-  UNKNOWN,
   VOLUME_LABEL,
 } from '../constants.ts';
-import { E } from '../platform.ts';
+import { failAsDamaged } from '../errors.ts';
+import { E } from '../globals.ts';
 import { type Entry, fat } from '../state.ts';
 import { pageOf } from './cache.ts';
-import { aliasFor, checksumOf, decodeShortName, foldCase, fromUnits, isPlain } from './names.ts';
-import { clustersFor, directoryClusters, firstBlockOf, link } from './table.ts';
+import { checksumOf, decodeShortName, fromUnits, signedSum } from './names.ts';
+import { firstBlockOf, link } from './table.ts';
 
 const MAX_LONG_SLOTS = 20;
 /** A long name reaches back into at most the two blocks before that of its short slot. */
 const RECENT_BLOCKS = 3;
 
-/** What to look for in a directory, and what was found. */
+/**
+ * What to look for in a directory, and how far the search has come. The caller turns the loop, with `nextRecord`
+ * and `nextBlock`, since a callback would need more stack than a small board has.
+ */
 export interface Search {
   directory: Entry;
-  /** Sees each entry that may be wanted, and returns true to end the search. */
-  visit(search: Search, entry: Entry): unknown;
-  /** With a needle, only entries that have it, or have `shortName`, are visited. */
+  ended?: boolean;
+  /** With a needle, only entries that have it, or have `shortName`, are given. */
   needle?: string;
   shortName?: string;
-  /** The next entry is to be visited: a needle was found in its slots. */
-  hit?: boolean;
-  /** Set by `visit` to have the directory read again from its start. */
-  restart?: boolean;
-  /** The text of the last blocks. */
-  recent?: string[];
+  fitsOneSlot?: boolean;
   /** How many free slots in a row are wanted, and where the first such gap starts. It may lie past the end. */
   slots?: number;
-  gap?: number;
-  /** The first bytes of the last slots, while there is no gap yet. */
-  marks?: string;
+  gap: number;
+  /** The last short slot, and the slot after the last that is short or free. */
+  slot: number;
+  nameStart: number;
+  /** The block in hand: its index in the directory, its cluster and that cluster's first block. */
+  blockIndex: number;
+  cluster: number;
+  base: number;
+  bytes: Uint8Array;
+  capitals: string;
+  /** The first byte of each of its slots. */
+  marks: string;
+  /** The offsets in it of the next slot, and of the next needle. */
+  offset: number;
+  hit: number;
+  /** It needed no closer look. */
+  skipped?: boolean;
+  /** The text of the last blocks. */
+  recent: string[];
 }
 
-/** A search for a name: where a path leads. */
-export interface Place extends Search {
-  path: string;
-  name: string;
-  key: string;
-  entry?: Entry;
-  /** The name as 8.3, and which of its aliases `shortName` is; 0 if it needs none. */
-  parts: string[];
-  attempt: number;
-  /** The entry that is being moved here, which does not count as having the name, and whether it has. */
-  moving?: Entry;
-  isRespelling?: boolean;
+export function startSearch(directory: Entry): Search {
+  return {
+    directory,
+    cluster: directory.first,
+    offset: BLOCK_SIZE,
+    hit: BLOCK_SIZE,
+    blockIndex: -1,
+    gap: 0,
+    nameStart: 0,
+    recent: [],
+  } as never;
 }
 
-/** The entry whose short slot is number `slot` of the directory, and lies in `block`. */
-function decodeEntry(search: Search, slot: number, block: number): Entry {
-  const recent = search.recent as string[];
-  const short = recent[(slot >> 4) % RECENT_BLOCKS].substr((slot % SLOTS_PER_BLOCK) * SLOT_SIZE, SLOT_SIZE);
-  const record = new Uint16Array(E.toArrayBuffer(short));
-  const attributes = short.charCodeAt(AT_ATTRIBUTES);
-  const size = attributes & DIRECTORY ? 0 : record[SIZE_HIGH] * 0x10000 + record[SIZE_LOW];
-  const entry: Entry = {
-    record,
-    attributes,
-    size,
-    // FAT12 and FAT16 have other uses for the high word.
-    first: ((record[CLUSTER_HIGH] << 16) | record[CLUSTER_LOW]) & (fat.endMark | 0xffff),
-    clusters: attributes & DIRECTORY ? directoryClusters() : clustersFor(size),
-    id: block * SLOTS_PER_BLOCK + (slot % SLOTS_PER_BLOCK),
-    parent: search.directory,
-    firstSlot: slot,
-    slot,
-  };
-
-  // The long name's parts lie before the short slot, the first part nearest to it.
+/** The name of the entry that `nextRecord` gave last. Leaves in `firstSlot` the slot at which it starts. */
+export function decodeName(search: Search & { firstSlot?: number }, record: string): string {
+  let slot = search.slot;
   let wide = '';
-  let checksum = UNKNOWN;
-  for (let ordinal = 1; ordinal <= slot && ordinal <= MAX_LONG_SLOTS; ordinal++) {
-    const text = recent[((slot - ordinal) >> 4) % RECENT_BLOCKS];
-    const at = ((slot - ordinal) % SLOTS_PER_BLOCK) * SLOT_SIZE;
-    const mark = text.charCodeAt(at);
-    if ((mark & ~LAST_PART) !== ordinal || (text.charCodeAt(at + AT_ATTRIBUTES) & 0x3f) !== LONG_NAME) break;
-    if (checksum < 0) checksum = checksumOf(short);
-    if (text.charCodeAt(at + AT_CHECKSUM) !== checksum) break;
+  let tag = '';
+  let text = '';
+  let ordinal = 0;
+  let mark = 0;
+  // A long name's parts lie before the short slot, the first part nearest to it.
+  while (mark === ordinal++ && ordinal <= MAX_LONG_SLOTS && slot--) {
+    const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
+    text = search.recent[(slot >> 4) % RECENT_BLOCKS];
+    if (!tag && text[at + AT_ATTRIBUTES] === '\x0f') tag = String.fromCharCode(LONG_NAME, checksumOf(record));
+    mark = text[at + AT_ATTRIBUTES] + text[at + AT_CHECKSUM] === tag ? text.charCodeAt(at) : 0;
     wide += text.substr(at + 1, 10) + text.substr(at + 14, 12) + text.substr(at + 28, 4);
-    if (mark & LAST_PART) {
-      let units = new Uint16Array(E.toArrayBuffer(wide + '\0\0'));
-      units = units.subarray(0, units.indexOf(0));
-      const narrow = E.toString(units);
-      entry.name = E.sum(units) === E.sum(narrow) && isPlain(narrow) ? narrow : fromUnits(units);
-      entry.firstSlot = slot - ordinal;
-      break;
+  }
+  const buffer = E.toArrayBuffer(wide + '\0\0');
+  let units = new Uint16Array(buffer);
+  const isLong = mark === LAST_PART + ordinal - 1 && units[0];
+  search.firstSlot = isLong ? slot : search.slot;
+  if (!isLong) return decodeShortName(record);
+  units = units.subarray(0, units.indexOf(0));
+  text = E.toString(units);
+  return signedSum(text) === E.sum(units) ? text : fromUnits(units);
+}
+
+/** Finds the first needle from `from` on. With none, `hit` lies past the block. */
+export function findHit(search: Search, from: number): void {
+  let hit = 0;
+  if (search.needle) {
+    // A name of one slot has the mark 'A' there, so most blocks of short names need no search for it.
+    const mayBeLong = !search.fitsOneSlot || search.marks.includes('A');
+    hit = mayBeLong ? search.capitals.indexOf(search.needle, from) >>> 0 : BLOCK_SIZE;
+    if (search.shortName) hit = Math.min(hit, search.capitals.indexOf(search.shortName, from) >>> 0);
+  }
+  search.hit = hit;
+}
+
+/** The next short slot in the block in hand that may be wanted, or nothing when the block has no more. */
+export function nextRecord(search: Search): string | undefined {
+  const bytes = search.bytes;
+  let at = search.offset;
+  while (at < BLOCK_SIZE) {
+    // Parts of a long name that no short slot follows, as a power cut can leave them, count as free.
+    while (bytes[at + AT_ATTRIBUTES] === LONG_NAME && bytes[at] % DELETED) at += SLOT_SIZE;
+    const mark = bytes[at];
+    search.ended = mark === 0;
+    if (!mark) return;
+    search.slot = search.blockIndex * SLOTS_PER_BLOCK + at / SLOT_SIZE;
+    if (search.slots) {
+      if (mark !== DELETED && search.nameStart - search.gap < search.slots) search.gap = search.slot + 1;
+      search.nameStart = search.slot + 1;
+    }
+    at += SLOT_SIZE;
+    if (search.hit < at) {
+      search.offset = at;
+      if (mark !== DELETED && mark !== DOT && !(bytes[at - SLOT_SIZE + AT_ATTRIBUTES] & VOLUME_LABEL)) {
+        return search.recent[search.blockIndex % RECENT_BLOCKS].substr(at - SLOT_SIZE, SLOT_SIZE);
+      }
+      findHit(search, at);
     }
   }
-  if (!entry.name) entry.name = decodeShortName(short);
-  return entry;
 }
 
-/** Looks for the gap, given the first bytes of the slots from `slot` on. */
-function findGap(search: Search, marks: string, slot: number): void {
-  const before = search.marks as string;
-  const slots = search.slots as number;
-  const all = before + marks;
-  // The closing byte keeps Espruino from matching the start of the gap at the end of the string.
-  const at = (all + '.').indexOf('\xe5'.repeat(slots));
-  if (at >= 0) search.gap = slot - before.length + at;
-  search.marks = all.slice(-slots);
-}
-
-/** Searches the block whose first slot is `first`. Returns true if the search, or the directory, ends in it. */
-function searchBlock(search: Search, bytes: Uint8Array, first: number, block: number): boolean {
+/** Takes the next block in hand. Returns true if it needs a closer look. */
+function takeBlock(search: Search, bytes: Uint8Array): boolean {
   const text = E.toString(bytes);
-  (search.recent as string[])[(first >> 4) % RECENT_BLOCKS] = text;
-  // biome-ignore format: one element for each slot, as a loop would take several times as long
-  const marks = E.toString(E.toUint8Array(
-    bytes[0], bytes[32], bytes[64], bytes[96], bytes[128], bytes[160], bytes[192], bytes[224],
-    bytes[256], bytes[288], bytes[320], bytes[352], bytes[384], bytes[416], bytes[448], bytes[480],
-  ));
-  // A slot that starts with 0 ends the directory.
-  const count = (marks + '\0').indexOf('\0');
-  if (search.slots && search.gap === undefined) {
-    findGap(
-      search,
-      marks.slice(0, count).padEnd(count < SLOTS_PER_BLOCK ? count + search.slots : 0, '\xe5'),
-      first,
-    );
+  search.recent[++search.blockIndex % RECENT_BLOCKS] = text;
+  search.bytes = bytes;
+  // biome-ignore format: one term for each slot, as a loop would take three times as long
+  search.marks =
+    text[0] + text[32] + text[64] + text[96] + text[128] + text[160] + text[192] + text[224] +
+    text[256] + text[288] + text[320] + text[352] + text[384] + text[416] + text[448] + text[480] + '\0';
+  if (search.needle) {
+    search.capitals = text.toUpperCase();
+    // This keeps Espruino from taking the start of a needle, at the very end, for the whole.
+    search.capitals += '\x01';
   }
-
-  const capitals = search.needle ? text.toUpperCase() : '';
-  for (let slot = 0; slot < count; slot++) {
-    if (search.needle && !search.hit) {
-      let at = capitals.indexOf(search.needle, slot * SLOT_SIZE);
-      const shortAt = search.shortName ? capitals.indexOf(search.shortName, slot * SLOT_SIZE) : UNKNOWN;
-      if (at < 0 || (shortAt >= 0 && shortAt < at)) at = shortAt;
-      slot = at >> 5;
-      if (at < 0 || slot >= count) break;
-    }
-    const mark = bytes[slot * SLOT_SIZE];
-    const attributes = bytes[slot * SLOT_SIZE + AT_ATTRIBUTES];
-    search.hit = mark !== DELETED && (attributes & 0x3f) === LONG_NAME;
-    if (mark !== DELETED && mark !== DOT && !(attributes & VOLUME_LABEL)) {
-      const entry = decodeEntry(search, first + slot, block);
-      if (search.visit(search, entry)) return true;
+  // A needle in the last slots of a block belongs to the first entry of the next.
+  if (search.hit < BLOCK_SIZE) search.hit = 0;
+  else findHit(search, 0);
+  // Nothing matters before the needle, the directory's end or, if a gap is wanted, a deleted slot.
+  let slot = Math.min(search.hit >>> 5, search.marks.indexOf('\0'));
+  if (search.slots) slot = Math.min(slot, search.marks.indexOf('\xe5') >>> 0);
+  search.offset = slot * SLOT_SIZE;
+  search.skipped = slot === SLOTS_PER_BLOCK;
+  if (search.slots && slot) {
+    // The slots before are in use, so only the last short one of them bears on the gap.
+    do search.offset -= SLOT_SIZE;
+    while (search.offset && bytes[search.offset + AT_ATTRIBUTES] === LONG_NAME);
+    if (search.skipped) {
+      nextRecord(search);
+      search.offset = BLOCK_SIZE;
     }
   }
-  return count < SLOTS_PER_BLOCK;
+  return !search.skipped;
 }
 
-/** Reads a directory until `visit` ends the search. It follows the chain itself, to keep the stack shallow. */
-export function scan(search: Search): void {
-  const fixedBlocks = search.directory === fat.root ? fat.rootBlocks : 0;
-  let cluster = 0;
-  let index = 0;
-  let ended = false;
-  search.recent = [];
-  while (!ended && index < (fixedBlocks || MAX_DIRECTORY_BLOCKS)) {
-    if (!index) {
-      cluster = search.directory.first;
-      search.hit = search.restart = false;
-      search.marks = '';
-    } else if (!fixedBlocks && !(index % fat.clusterBlocks)) {
-      cluster = link(cluster);
-      if (cluster > fat.endMark - 8) break;
-    }
-    const block = fixedBlocks
-      ? fat.dataBlock - fixedBlocks + index
-      : firstBlockOf(cluster) + (index % fat.clusterBlocks);
-    const page = pageOf(block, DIRECTORY_BLOCK);
-    if (!page.bytes) page.bytes = readBlocks(block);
-    ended = searchBlock(search, page.bytes, index++ * SLOTS_PER_BLOCK, block);
-    if (search.restart) {
-      index = 0;
-      ended = false;
-    }
+/** Goes on to the next block that needs a closer look, or at least to the next block. */
+export function nextBlock(search: Search): void {
+  const fixed = search.directory.fixedBlocks;
+  const index = search.blockIndex + 1;
+  const span = fixed || fat.clusterBlocks;
+  const within = index % span;
+  if (search.ended) return;
+  if (!within) {
+    if (index && !fixed) search.cluster = link(search.cluster);
+    search.ended = index > 0 && (!!fixed || search.cluster > fat.endMark - 8);
+    if (search.ended) return;
+    if (index >= MAX_DIRECTORY_BLOCKS) failAsDamaged();
+    search.base = fixed ? fat.dataBlock - fixed : firstBlockOf(search.cluster);
   }
-  if (search.slots && search.gap === undefined)
-    findGap(search, '\xe5'.repeat(search.slots), index * SLOTS_PER_BLOCK);
-  search.recent = undefined;
-}
-
-/** The piece of an ASCII name that holds its character `at`, as a long-name slot stores it: in 5, 6 and 2 units. */
-export function needleAt(key: string, at: number): string {
-  const within = at % UNITS_PER_SLOT;
-  const start = at - within + (within < 5 ? 0 : within < 11 ? 5 : 11);
-  return (
-    key
-      .substr(start, within < 5 ? 5 : within < 11 ? 6 : 2)
-      .split('')
-      .join('\0') + '\0'
-  );
-}
-
-/** The `visit` of a search for a name. */
-export function matchName(search: Search, entry: Entry): boolean {
-  const place = search as Place;
-  const key = foldCase(entry.name as string);
-  const short = E.toString(new Uint8Array(entry.record.buffer));
-  const hasShortName = short.slice(0, 11).toUpperCase() === place.shortName;
-  if (
-    key === place.key ||
-    (place.needle ? hasShortName && !place.attempt : foldCase(decodeShortName(short)) === place.key)
-  ) {
-    if (!place.moving || entry.id !== place.moving.id) {
-      place.entry = entry;
-      return true;
-    }
-    place.isRespelling = true;
+  // After one block with nothing in it, more are likely, and a stream brings them in half the time.
+  if (search.skipped && !fat.newest) {
+    readBlocks(search.base + within, span - within, undefined, takeBlock.bind(undefined, search));
+  } else {
+    const page = pageOf(search.base + within, METADATA);
+    if (!page.bytes) page.bytes = readBlocks(page.block, 1);
+    takeBlock(search, page.bytes);
   }
-  if (hasShortName && place.attempt) {
-    place.shortName = aliasFor(place.name, place.parts, ++place.attempt);
-    place.restart = true;
-    return true;
-  }
-  // Names in one directory tend to be alike, so what told this one apart will serve for the next.
-  let at = 0;
-  while (at < key.length && at < place.key.length && key[at] === place.key[at]) at++;
-  if (place.needle && at < place.key.length) place.needle = needleAt(place.key, at);
-  return false;
 }

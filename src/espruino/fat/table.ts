@@ -1,8 +1,8 @@
 // The file allocation table: for each cluster, the next one of its chain.
 import { readBlocks } from '../card/blocks.ts';
-import { BLOCK_SIZE, FIRST_CLUSTER, MAX_DIRECTORY_BLOCKS, TABLE, UNKNOWN } from '../constants.ts';
-import { damaged, fail } from '../errors.ts';
-import { E } from '../platform.ts';
+import { BLOCK_SIZE, FIRST_CLUSTER, METADATA, UNKNOWN } from '../constants.ts';
+import { fail, failAsDamaged } from '../errors.ts';
+import { E } from '../globals.ts';
 import { type Entry, fat } from '../state.ts';
 import { edit, flush, pageOf } from './cache.ts';
 
@@ -11,21 +11,20 @@ const MAX_FILE_SIZE = 0xffffffff;
 const GOLDEN_SECTION = 0.618;
 /** The search for a free cluster looks at this many groups in order, before it jumps about. */
 const NEAR_GROUPS = 2;
-export const SHORT_CHAIN = 'a chain is too short';
 
 /**
- * Returns a cluster's link, and with `value` replaces it. Its group is then `fat.pages[TABLE].links`.
+ * Returns a cluster's link, and with `value` replaces it. Its group is then `fat.pages[METADATA].links`.
  * It reads its blocks itself, as one more level of calls would not fit a small board's stack.
  */
 export function link(cluster: number, value?: number): number {
   const at = ((cluster * fat.bits) / 8) | 0;
-  const page = pageOf(fat.tableBlock + (at >> 9), TABLE);
-  if (!page.bytes) page.bytes = readBlocks(page.block);
+  const page = pageOf(fat.tableBlock + (at >> 9), METADATA);
+  if (!page.bytes) page.bytes = readBlocks(page.block, 1);
   let stored: number;
   if (fat.groupShift) {
     if (!page.links)
       page.links = new (fat.bits > 16 ? Uint32Array : Uint16Array)(page.bytes.buffer as ArrayBuffer);
-    const index = cluster % page.links.length;
+    const index = cluster % (1 << fat.groupShift);
     stored = page.links[index];
     if (value !== undefined) {
       edit(page);
@@ -36,8 +35,8 @@ export function link(cluster: number, value?: number): number {
     return stored & fat.endMark;
   }
   // A FAT12 link shares a byte with its neighbour, and may lie across two blocks.
-  const second = pageOf(fat.tableBlock + ((at + 1) >> 9), TABLE);
-  if (!second.bytes) second.bytes = readBlocks(second.block);
+  const second = pageOf(fat.tableBlock + ((at + 1) >> 9), METADATA);
+  if (!second.bytes) second.bytes = readBlocks(second.block, 1);
   const shift = (cluster & 1) * 4;
   stored = page.bytes[at % BLOCK_SIZE] | (second.bytes[(at + 1) % BLOCK_SIZE] << 8);
   if (value !== undefined) {
@@ -52,8 +51,12 @@ export function link(cluster: number, value?: number): number {
   return (stored >> shift) & 0xfff;
 }
 
+export function isCluster(cluster: number): boolean {
+  return cluster >= FIRST_CLUSTER && cluster <= fat.lastCluster;
+}
+
 export function firstBlockOf(cluster: number): number {
-  if (cluster < FIRST_CLUSTER || cluster > fat.lastCluster) damaged('a chain leads to cluster ' + cluster);
+  if (cluster < FIRST_CLUSTER || cluster > fat.lastCluster) failAsDamaged();
   return fat.dataBlock + (cluster - FIRST_CLUSTER) * fat.clusterBlocks;
 }
 
@@ -63,72 +66,82 @@ export function clustersFor(bytes: number): number {
 
 /** The block at `index` of an entry's content, or 0 past its end. Its cluster is then `entry.cursor`. */
 export function locate(entry: Entry, index: number): number {
-  if (entry === fat.root && fat.rootBlocks) {
-    return index < fat.rootBlocks ? fat.dataBlock - fat.rootBlocks + index : 0;
+  const fixed = entry.fixedBlocks;
+  if (fixed) return index < fixed ? fat.dataBlock - fixed + index : 0;
+  const wanted = (index / fat.clusterBlocks) | 0;
+  if (!entry.cursor || (entry.cursorIndex as number) > wanted) {
+    entry.cursor = entry.first;
+    entry.cursorIndex = 0;
   }
-  const within = index % fat.clusterBlocks;
-  const wanted = (index - within) / fat.clusterBlocks;
-  let cluster = entry.cursor as number;
-  let at = entry.cursorIndex as number;
-  if (!cluster || at > wanted) {
-    cluster = entry.first;
-    at = 0;
+  while ((entry.cursorIndex as number) < wanted) {
+    const cluster: number = entry.cursor;
+    firstBlockOf(cluster);
+    let next = link(cluster);
+    let steps = 1;
+    if (next > fat.endMark - 8) return 0;
+    // Most links lead to the next cluster, and a run of those needs no calls.
+    const links = fat.pages[METADATA].links;
+    if (links && next === cluster + 1) {
+      const start = cluster % (1 << fat.groupShift);
+      const end = start + wanted - (entry.cursorIndex as number);
+      const base = next - start;
+      let at = start;
+      while (++at < end && links[at] === base + at);
+      steps = at - start;
+      next = cluster + steps;
+    }
+    entry.cursor = next;
+    (entry.cursorIndex as number) += steps;
   }
-  let block = firstBlockOf(cluster);
-  while (at < wanted) {
-    const base = (cluster >> fat.groupShift) << fat.groupShift;
-    cluster = link(cluster);
-    at++;
-    // Links that are in the same block need no call. Any odd one ends this loop, and is judged below.
-    const links = fat.pages[TABLE].links;
-    const low = base || FIRST_CLUSTER;
-    const high = links ? base + links.length : 0;
-    for (; at < wanted && cluster >= low && cluster < high; at++)
-      cluster = (links as Uint32Array)[cluster - base];
-    cluster &= fat.endMark;
-    if (cluster > fat.endMark - 8) return 0;
-    block = firstBlockOf(cluster);
-  }
-  entry.cursor = cluster;
-  entry.cursorIndex = at;
-  return block + within;
+  return firstBlockOf(entry.cursor) + (index % fat.clusterBlocks);
 }
 
-/** A free cluster, after `previous` if that is free. Returns 0 if none is left, and UNKNOWN to be called again. */
+/**
+ * Looks for a free cluster after `previous`, and then in one group. Returns UNKNOWN if it is to be called again,
+ * and 0 if none is left.
+ */
 export function findFree(previous: number): number {
-  if (previous && previous < fat.lastCluster && !link(previous + 1)) return previous + 1;
+  let cluster = previous + 1;
+  let used = 1;
+  if (!fat.fullGroups && isCluster(cluster)) used = link(cluster);
+  if (!used) return cluster;
+  cluster = fat.searchFrom;
+  const group = cluster >> fat.groupShift;
+  used = cluster > fat.lastCluster ? 0 : link(cluster);
+  if (used) {
+    const links = fat.pages[METADATA].links;
+    const index = links ? links.indexOf(0) : -1;
+    cluster = index < 0 ? 0 : (group << fat.groupShift) + index;
+  }
+  if (isCluster(cluster)) return cluster;
   // Used clusters lie together, so jumps find free ones long before a scan would. An odd step through a power
   // of two meets every group.
   let groups = 1;
   while (groups <= fat.lastCluster >> fat.groupShift) groups *= 2;
-  while (fat.fullGroups < groups + NEAR_GROUPS) {
-    let cluster = fat.searchFrom || FIRST_CLUSTER;
-    const group = cluster >> fat.groupShift;
-    if (cluster <= fat.lastCluster) {
-      let used = link(cluster);
-      const links = fat.pages[TABLE].links;
-      if (used && links) {
-        const index = links.indexOf(0);
-        used = +(index < 0);
-        cluster = (group << fat.groupShift) + index;
-      }
-      if (!used && cluster >= FIRST_CLUSTER && cluster <= fat.lastCluster) return cluster;
-    }
-    const step = ++fat.fullGroups < NEAR_GROUPS ? 1 : (groups * GOLDEN_SECTION) | 1;
-    fat.searchFrom = ((group + step) % groups) << fat.groupShift;
-    if (fat.inBackground) return UNKNOWN;
-  }
-  if (fat.freeCount) fat.summaryChanged = true;
+  const jumps = ++fat.fullGroups >= NEAR_GROUPS && fat.groupShift;
+  fat.searchFrom = ((group + (jumps ? (groups * GOLDEN_SECTION) | 1 : 1)) % groups) << fat.groupShift;
+  if (fat.fullGroups < groups + NEAR_GROUPS) return UNKNOWN;
   fat.freeCount = 0;
+  fat.summaryChanged = true;
   return 0;
 }
 
-/** Notes that a cluster has been taken. */
-export function countTaken(cluster: number): void {
-  fat.searchFrom = cluster + 1;
+/** Notes that `change` more clusters are free. */
+function countFreed(change: number): void {
   fat.fullGroups = 0;
   fat.summaryChanged = true;
-  if (fat.freeCount >= 0) fat.freeCount--;
+  if (fat.freeCount >= 0) fat.freeCount += change;
+}
+
+/** Makes a free cluster the end of the chain that ends at `last`, or with 0 a chain of its own. */
+export function attach(last: number, cluster: number): void {
+  // The end mark goes first: a stored chain must never lead to a cluster that is still stored as free.
+  link(cluster, fat.endMark);
+  countFreed(-1);
+  fat.searchFrom = cluster + 1;
+  fat.suspect++;
+  if (last) link(last, cluster);
+  fat.suspect--;
 }
 
 /** Cuts an entry's chain after `clusters`, of which `last` is the last. `freeOrphans` frees the rest. */
@@ -136,32 +149,33 @@ export function cutChain(entry: Entry, clusters: number, last: number): void {
   let first = entry.first;
   if (last) first = link(last, fat.endMark);
   else entry.first = 0;
-  fat.orphans.push({ first, clusters: entry.clusters - clusters, kept: last });
+  // Clusters that another name may have are left for a check to sort out.
+  if (!fat.halfMoved || !fat.halfMoved.includes(first))
+    fat.orphans.push({ first, clusters: entry.clusters - clusters, kept: last });
   entry.clusters = clusters;
   entry.cursor = 0;
 }
 
 /** If this fails, the next call goes on where it stopped. A broken chain is freed as far as it goes. */
 export function freeOrphans(): void {
-  while (fat.orphans.length) {
+  while (fat.orphans[0]) {
     const orphan = fat.orphans[0];
     const cluster = orphan.first;
     let next = 0;
-    if (orphan.clusters && cluster >= FIRST_CLUSTER && cluster <= fat.lastCluster) next = link(cluster);
+    if (orphan.clusters && isCluster(cluster) && cluster !== orphan.kept) next = link(cluster);
     const isBad = next === fat.endMark - 8;
-    if (next && !isBad && cluster !== orphan.kept) {
+    if (next && !isBad) {
       link(cluster, 0);
       orphan.first = next;
       orphan.clusters--;
-      fat.fullGroups = 0;
-      fat.summaryChanged = true;
-      if (fat.freeCount >= 0) fat.freeCount++;
+      countFreed(1);
       flush(1);
     } else fat.orphans.shift();
   }
 }
 
 export function failAsFull(): never {
+  flush(0);
   fail('ENOSPC', 'the volume is full');
 }
 
@@ -170,59 +184,51 @@ export function reserve(entry: Entry, size: number): void {
   const had = entry.clusters;
   const needed = clustersFor(size);
   if (size > MAX_FILE_SIZE) fail('EFBIG', 'a FAT file must stay under 4 GiB');
-  if (needed <= had) return;
   if (needed >= fat.lastCluster) failAsFull();
   let oldLast = 0;
-  if (had) {
+  if (had && had < needed) {
     if (locate(entry, (had - 1) * fat.clusterBlocks)) oldLast = entry.cursor as number;
     // A chain that another driver's power cut left short can end in a free cluster.
-    if (!oldLast || !link(oldLast)) damaged(SHORT_CHAIN);
+    if (!oldLast || !link(oldLast)) failAsDamaged();
   }
   let last = oldLast;
   while (entry.clusters < needed) {
     const cluster = findFree(last);
-    if (cluster === UNKNOWN) return;
     if (!cluster) {
       cutChain(entry, had, oldLast);
       freeOrphans();
-      flush(0);
       failAsFull();
     }
-    // The end mark goes first: a stored chain must never lead to a cluster that is still stored as free.
-    link(cluster, fat.endMark);
-    countTaken(cluster);
-    fat.suspect++;
-    if (last) link(last, cluster);
-    else entry.first = cluster;
-    fat.suspect--;
-    entry.clusters++;
-    last = cluster;
-    if (fat.inBackground) return;
+    if (cluster !== UNKNOWN) {
+      attach(last, cluster);
+      if (!last) entry.first = cluster;
+      entry.clusters++;
+      last = cluster;
+    }
+    if (fat.inBackground) break;
     flush(1);
   }
 }
 
-/** How many clusters a directory can have. */
-export function directoryClusters(): number {
-  return MAX_DIRECTORY_BLOCKS / fat.clusterBlocks;
-}
-
 export function countFree(): number {
   let free = 0;
-  const size = 1 << fat.groupShift;
-  for (let cluster = 0; cluster <= fat.lastCluster; cluster += size) {
+  for (let cluster = 0; cluster <= fat.lastCluster; cluster += 1 << fat.groupShift) {
     const first = link(cluster);
-    const links = fat.pages[TABLE].links;
-    if (!links) {
-      if (!first && cluster >= FIRST_CLUSTER) free++;
-      continue;
-    }
-    const real = links.subarray(cluster ? 0 : FIRST_CLUSTER, Math.min(size, fat.lastCluster + 1 - cluster));
-    if (fat.bits === 16) {
-      const isFree = new Uint8Array(real.length);
-      E.mapInPlace(real as Uint16Array, isFree, [1]);
-      free += E.sum(isFree);
-    } else for (const each of real) if (!(each & fat.endMark)) free++;
+    const links = fat.pages[METADATA].links;
+    if (links) {
+      // Only FAT16 can be counted natively, and FAT32 has a stored count as a rule.
+      const real = links.subarray(
+        cluster ? 0 : FIRST_CLUSTER,
+        Math.min(links.length, fat.lastCluster + 1 - cluster),
+      );
+      if (fat.bits > 16) for (const each of real) free += +!each;
+      else if (!E.sum(real as Uint16Array)) free += real.length;
+      else {
+        const isFree = new Uint8Array(real.length);
+        E.mapInPlace(real as Uint16Array, isFree, [1]);
+        free += E.sum(isFree);
+      }
+    } else if (!first && isCluster(cluster)) free++;
   }
   return free;
 }

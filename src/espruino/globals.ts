@@ -9,7 +9,7 @@ export declare const E: {
   /** A copy that lies in one piece, or undefined if there is no room for one. */
   toFlatString(bytes: Uint8Array): string | undefined;
   toArrayBuffer(text: string): ArrayBuffer;
-  sum(elements: Uint8Array | Uint16Array | string): number;
+  sum(elements: Int8Array | Uint8Array | Uint16Array | string): number;
   /** Sets each `to[i]` to `map[from[i]]`, or to 0 where the map has no such element. */
   mapInPlace(from: Uint16Array, to: Uint8Array, map: number[]): void;
   /** 0 unless the data lies in one piece. */
