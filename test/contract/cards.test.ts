@@ -90,6 +90,15 @@ describeEachDriver('cards', (driver) => {
     },
   );
 
+  it.each([2, 3, 4])('are read through noise in one block of %i, at any clock', (every) => {
+    const store = prepared(formattedStore(), (volume) => volume.writeFile('a', patternBytes(6000)));
+    const { card, connect } = slowRig(driver, { store });
+    const volume = connect({ crc: true });
+    card.quirks = { bitErrors: { aboveHz: 0, every } };
+    expect(volume.readFile('a')).toEqual(patternBytes(6000));
+    expect(card.exercised.bitErrors).toBeGreaterThan(1);
+  });
+
   it('start again, unharmed, after a reset at any byte of a write to a strict card', () => {
     const start = prepared(formattedStore(), (volume) => volume.writeFile('b', DATA));
     const timing = { writeUs: 30_000, streamWriteUs: 30_000 };
