@@ -48,10 +48,13 @@ describeWith(['dosfstools', 'mtools'], 'on the reference profile', () => {
   });
 });
 
-it.each([8, 16])('writes within 5%% of the floor to a card that is busy at every %ith block', (every) => {
-  const { seconds, floorSeconds } = pageBusyWrite(every);
-  expect(seconds / floorSeconds).toBeLessThan(1.05);
-});
+it.each([8, 16])(
+  'writes within a twentieth of the floor to a card that is busy at every %ith block',
+  (every) => {
+    const { seconds, floorSeconds } = pageBusyWrite(every);
+    expect(seconds / floorSeconds).toBeLessThan(1.05);
+  },
+);
 
 it('stores 100 queued appends with at most 6 writes', async () => {
   expect((await queuedAppends('reference')).writes).toBeLessThanOrEqual(6);

@@ -22,5 +22,5 @@ export function timeAndWrites({ seconds, writes }: { seconds: number; writes: nu
 }
 
 export function memorySize(bytes: number): string {
-  return bytes < 1e5 ? figure(bytes / 1024, 0, ' KiB') : figure(bytes / 2 ** 20, 1, ' MiB');
+  return figure(bytes / 2 ** 20, 1, ' MiB');
 }

@@ -36,7 +36,7 @@ export async function speed(drawsChart: boolean): Promise<string> {
   for (const workload of workloads()) {
     const { title, moves } = workload;
     const results = await race(workload, contestants, true);
-    const [ours, small, peer] = results;
+    const [ours, , peer] = results;
     const shareOf = (rate: number): string =>
       figure(moves ? (100 * moves.bytes) / rate / ours.seconds : Number.NaN, 0, '%');
     times.push([title, ...results.map(timeAndWrites)]);
@@ -47,7 +47,6 @@ export async function speed(drawsChart: boolean): Promise<string> {
       figure(ours.reads),
       figure(peer.reads),
       memorySize(ours.memoryBytes),
-      memorySize(small.memoryBytes),
     ]);
     if (!workload.needsFastSeek) bars.push({ title, seconds: results.map(({ seconds }) => seconds) });
   }
@@ -55,10 +54,7 @@ export async function speed(drawsChart: boolean): Promise<string> {
   if (drawsChart) writeFileSync(new URL('../docs/images/speed.svg', import.meta.url), chart(names, bars));
   return [
     table(['Workload', ...names], times),
-    table(
-      ['Workload', 'Of the line', 'Of the ceiling', 'Reads', "FatFs's reads", 'Memory', 'With 16 blocks'],
-      details,
-    ),
+    table(['Workload', 'Of the line', 'Of the ceiling', 'Reads', "FatFs's reads", 'Memory'], details),
   ].join('\n\n');
 }
 
