@@ -80,8 +80,13 @@ export async function measureStack(subject: Subject): Promise<Depth> {
   const depths: Depth[] = [];
   const jobs: Job[] = [
     { store: formatted('fat12', 2 ** 20, 512), steps: EVERY_CALL },
-    { store: formatted('fat32', 2 ** 26, 512), steps: EVERY_CALL, quirks: TROUBLE },
-    { store: cutDuringMove(formatted('fat16', 2 ** 23, 512)), steps: AFTER_A_CUT, quirks: TROUBLE },
+    { store: formatted('fat32', 2 ** 26, 512), steps: EVERY_CALL, quirks: TROUBLE, options: 'crc:true' },
+    {
+      store: cutDuringMove(formatted('fat16', 2 ** 23, 512)),
+      steps: AFTER_A_CUT,
+      quirks: TROUBLE,
+      options: 'crc:true',
+    },
   ];
   for (const job of jobs) {
     const results = await runJob(subject, job);

@@ -80,8 +80,9 @@ export function readBlocks(
   if (card.lost) fail('ENOMEDIUM', LOST);
   try {
     do {
-      // Some cards fail when a stream reaches their last block, and a stream runs a block ahead.
-      const streaming = count - done > 1 && block + count < card.blockCount - 1;
+      // Some cards fail when a stream reaches their last block, and a stream runs a block ahead. A retry does not
+      // stream, as it could meet the same noise again.
+      const streaming = !card.failures && count - done > 1 && block + count < card.blockCount - 1;
       const index = streaming ? READ_MULTIPLE_BLOCK : READ_SINGLE_BLOCK;
       if (select() && send(index, (block + done) * card.addressUnit)) findResponse(index, 0);
       while (!card.fault) {
