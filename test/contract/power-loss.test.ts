@@ -14,9 +14,9 @@ import { describeEachBoard, describeEachDriver, NODE, SEEDS, THOROUGH } from './
 import { contentOf, TYPES } from './volumes.ts';
 
 const QUICK_CARD = { readUs: 0, writeUs: 0, streamWriteUs: 0 };
-/** The Espruino driver does not replace an open file. */
+/** The Espruino driver does not replace an open file, nor store several changes as a batch. */
 const PORTABLE = Object.entries(SCENARIOS).filter(
-  ([, { steps }]) => !steps.some(([name]) => name === 'openReader'),
+  ([, { steps, batched }]) => !batched && !steps.some(([name]) => name === 'openReader'),
 );
 
 /** Makes the calls that a board lacks out of those that it has. */

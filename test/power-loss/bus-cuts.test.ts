@@ -11,7 +11,12 @@ import { assertInSomeWorld, snapshot } from './world.ts';
 
 const WORKLOAD = {
   setup: [['writeFile', '/config', 700]],
-  steps: [['writeFile', '/config', 1200], ['appendFile', '/log', 100], ['closeVolume']],
+  steps: [
+    ['writeFile', '/config', 1200],
+    ['appendFile', '/log', 100],
+    ['appendFile', '/log', 50],
+    ['closeVolume'],
+  ],
 };
 
 /** Runs the workload until the power goes. Returns undefined if it finishes first. */

@@ -97,6 +97,7 @@ export const SCENARIOS = {
     ],
   },
   'a tree removed in a batch, with names across blocks': {
+    batched: true,
     setup: [
       ballast(6),
       ...['/t', '/t/one', '/t/one/inner', '/t/two'].map((path) => ['mkdir', path]),
@@ -111,6 +112,7 @@ export const SCENARIOS = {
     ],
   },
   'logs synced together': {
+    batched: true,
     setup: [
       ballast(4),
       ...numbered(3, (index) => ['writeFile', `/${'log '.repeat(12)}${index}`, 300 * index]),
