@@ -6,6 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import fastGlob from 'fast-glob';
 import { fdir } from 'fdir';
 import { glob, globSync } from 'glob';
+import gracefulFs from 'graceful-fs';
 import git from 'isomorphic-git';
 import { nodeFs } from 'sdcard-fs';
 import { check } from 'sdcard-fs/blocking';
@@ -61,7 +62,7 @@ describe.skipIf(process.platform === 'win32').for([
     });
     const fs = nodeFs(volume);
     await plant(fs, top);
-    return { fs, top };
+    return { fs, top, volume };
   }
 
   it('glob, fast-glob, tinyglobby and fdir find the files', async () => {
@@ -102,6 +103,25 @@ describe.skipIf(process.platform === 'win32').for([
     await pipeline(tar.pack(onHost), tar.extract(join(top, 'back'), { fs }));
     expect(await contentsOf(fs, join(top, 'back'))).toEqual(asBytes);
     expect((await fs.promises.stat(join(top, 'back/empty.csv'))).mtime).toEqual(time);
+  });
+
+  it('graceful-fs wraps the streams', async () => {
+    const { fs, top } = await setUp();
+    const { createReadStream, createWriteStream } = gracefulFs.gracefulify({ ...fs });
+    await pipeline(createReadStream(join(top, 'logs/today.csv')), createWriteStream(join(top, 'copy')));
+    expect(await fs.promises.readFile(join(top, 'copy'), 'utf8')).toBe('3,4\n');
+  });
+
+  it('streams stay on the card when graceful-fs has patched node:fs', async () => {
+    const original = Object.getOwnPropertyDescriptors(hostFs);
+    onTestFinished(() => void Object.defineProperties(hostFs, original));
+    gracefulFs.gracefulify(hostFs);
+    const { fs, top, volume } = await setUp();
+    for (const [index, each] of [fs, volume].entries()) {
+      const copy = join(top, `copy${index}`);
+      await pipeline(each.createReadStream(join(top, 'logs/today.csv')), each.createWriteStream(copy));
+      expect(await fs.promises.readFile(copy, 'utf8')).toBe('3,4\n');
+    }
   });
 
   describeWith(['git'], 'isomorphic-git', () => {

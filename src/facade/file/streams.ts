@@ -48,6 +48,17 @@ type Open = (flags: string | number) => Awaitable<StreamedFile>;
 /** Not a descriptor of any real file, should someone pass `stream.fd` to `node:fs`. */
 const NO_DESCRIPTOR = -1;
 
+/**
+ * Node's own class. graceful-fs can put a subclass in its place in `node:fs`, which ignores the `fs` option and opens
+ * the path on the host.
+ * @internal
+ */
+export function streamClass<Name extends 'ReadStream' | 'WriteStream'>(
+  name: Name,
+): (this: unknown, path: string, options: object) => InstanceType<(typeof fs)[Name]> {
+  return fs[name].prototype.constructor as never;
+}
+
 function callbacksFor(open: Open): object {
   let file: StreamedFile;
   return {
@@ -92,12 +103,12 @@ function streamOptions(open: Open, options: unknown): object {
 
 /** @internal */
 export function readStream(path: string, open: Open, options: unknown): ReadStream {
-  return fs.createReadStream(path, streamOptions(open, options));
+  return streamClass('ReadStream')(path, streamOptions(open, options));
 }
 
 /** @internal */
 export function writeStream(path: string, open: Open, options: unknown): WriteStream {
-  return fs.createWriteStream(path, streamOptions(open, options));
+  return streamClass('WriteStream')(path, streamOptions(open, options));
 }
 
 /** @internal */

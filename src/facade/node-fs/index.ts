@@ -13,6 +13,7 @@ import type { Facade } from '../calls/runner.ts';
 import { EntryStats } from '../calls/stats.ts';
 import type { DirBase } from '../directory/dir-base.ts';
 import { Dirent } from '../directory/dirent.ts';
+import { streamClass } from '../file/streams.ts';
 import { type Mount, mountsOfVolumes } from '../mount/mount.ts';
 import type { VolumeBase } from '../volume/volume-base.ts';
 import { andThen, type Call, createCalls } from './calls.ts';
@@ -87,14 +88,15 @@ function existence(mount: Mount): Members {
 function streams(api: Members): Members {
   const members: Members = {};
   for (const name of ['ReadStream', 'WriteStream'] as const) {
-    // Not an arrow, since it is also the class.
-    function create(path: unknown, options: unknown): unknown {
+    const Stream = streamClass(name);
+    // It is also the class, which old-style subclasses call on an object of their own.
+    function create(this: unknown, path: unknown, options: unknown): unknown {
       const { fd, ...given } = toTextOptions(options);
       if (fd instanceof FileHandle) return fd[`create${name}`](given);
       const settings: object = { ...given, fd, fs: given.fs ?? api };
-      return fs[`create${name}`](typeof fd === 'number' ? '' : toPath(path), settings);
+      return Stream.call(this, typeof fd === 'number' ? '' : toPath(path), settings) ?? this;
     }
-    create.prototype = fs[name].prototype;
+    create.prototype = Stream.prototype;
     Object.assign(members, { [name]: create, [`File${name}`]: create, [`create${name}`]: create });
   }
   return members;

@@ -276,8 +276,7 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
     return this.#call('lstat', path, (at) => calls.stat(this.#core, at, options));
   }
 
-  /** Counts clusters of `bsize` bytes. */
-  /** `exact` counts FAT32's free clusters, where the count that the volume stores might otherwise be believed. */
+  /** Counts clusters of `bsize` bytes. `exact` counts FAT32's free ones, and does not believe the stored count. */
   statfs(path?: PathLike, options?: { bigint?: false; exact?: boolean }): Returned<F, StatsFs>;
   statfs(path: PathLike, options: { bigint: true; exact?: boolean }): Returned<F, BigIntStatsFs>;
   statfs(path?: PathLike, options?: StatOptions & { exact?: boolean }): Returned<F, StatsFs | BigIntStatsFs>;
