@@ -72,6 +72,20 @@ describe('get --append', () => {
     writeFileSync(local('log'), old);
     expect((await sd('get', '--append', '/log', local('log'))).stderr).toMatch(/copied whole/);
     expect(readFileSync(local('log')).equals(LOG)).toBe(true);
+    expect(readFileSync(local('log.~1~')).equals(old)).toBe(true);
+  });
+
+  it('keeps every generation of a log that begins again, and no second copy of one that was touched', async () => {
+    const { sd, local, onVolume } = onSim();
+    for (const [day, rows] of ['monday\n', 'tuesday\n', '', 'thursday\n', 'thursday\n'].entries()) {
+      onVolume((volume) => volume.writeFile('/log', rows), { now: () => 1e12 + day * 864e5 });
+      expect((await sd('get', '-r', '--append', '/', local('out'))).status).toBe(0);
+    }
+    expect(readTree(local('out'))).toEqual({
+      log: 'thursday\n',
+      'log.~1~': 'monday\n',
+      'log.~2~': 'tuesday\n',
+    });
   });
 
   it('does not follow a link', async () => {

@@ -83,6 +83,16 @@ export class Destination {
     await this.#remember(path, source);
   }
 
+  /** Moves a file to the first free name of `cp --backup=numbered`, and returns that. */
+  async setAside(path: string): Promise<string> {
+    for (let number = 1; ; number++) {
+      const kept = `${path}.~${number}~`;
+      if (await ifPresent(lstat(kept))) continue;
+      await rename(path, kept);
+      return kept;
+    }
+  }
+
   async #inspectFile(path: string, source: string): Promise<BigIntStats | undefined> {
     const old = await this.#inspect(path, source);
     if (old && !old.isFile()) throw refuse('EEXIST', path, 'is not a plain file', 'move it away first');

@@ -63,14 +63,24 @@ export class Download {
     const { stats } = entry;
     const old = append || skipUnchanged ? await this.#destination.existing(path, entry.path) : undefined;
     if (isUnchanged(stats, old, this.#volume.type)) return;
-    if (append) {
-      const start = old?.size ?? 0;
-      if (start === 0 || (start < stats.size && (await this.#beginsWith(entry, path, start)))) {
-        return this.#destination.append(path, entry.path, this.content(entry, { start }), stats);
-      }
-      this.#session.terminal.warn(`note: '${entry.path}' does not continue '${path}', so it is copied whole`);
-    }
-    await this.#destination.file(path, entry.path, this.content(entry), stats);
+    const start = append ? await this.#resumeAt(entry, path, old?.size ?? 0) : undefined;
+    if (start === undefined) await this.#destination.file(path, entry.path, this.content(entry), stats);
+    else await this.#destination.append(path, entry.path, this.content(entry, { start }), stats);
+  }
+
+  /** Where the card's file goes on from a copy of `length` bytes. Undefined if it is to replace that copy. */
+  async #resumeAt(entry: Tree, path: string, length: number): Promise<number | undefined> {
+    const { size } = entry.stats;
+    if (length === 0) return 0;
+    // One that has changed without growing may differ between the samples.
+    if (length <= size && (await this.#beginsWith(entry, path, length)))
+      return length < size ? length : undefined;
+    // The log has begun again, so the copy may be all that is left of the old one.
+    const kept = await this.#destination.setAside(path);
+    this.#session.terminal.warn(
+      `note: '${entry.path}' does not continue '${path}', so it is copied whole; the old copy is '${kept}'`,
+    );
+    return 0;
   }
 
   async #beginsWith(entry: Tree, path: string, length: number): Promise<boolean> {
