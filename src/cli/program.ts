@@ -99,7 +99,7 @@ function addReadingCommands(program: Command, run: Run): void {
   recursive(reporting(program, 'ls [path...]', 'list files on the card'), 'list everything below too')
     .helpOption('--help')
     .option('-l, --long', 'with attributes, size and time')
-    .option('-h, --human-readable', 'with sizes such as 1.5 MB')
+    .option('-h, --human-readable', 'with -l: sizes such as 1.5 MB')
     .option('-d, --directory', 'list a directory itself, not its content')
     .addOption(choice('--sort <key>', 'newest or largest first; also -t and -S', ['time', 'size']))
     .addOption(habit('-t', { sort: 'time' }))
@@ -107,7 +107,11 @@ function addReadingCommands(program: Command, run: Run): void {
     .addOption(habit('-a, --all'))
     .addOption(habit('-A'))
     .addOption(habit('-1'))
-    .action((paths, flags) => run((session) => ls(session, paths, flags)));
+    .action((paths, flags, command: Command) => {
+      // By itself -h has no sizes to change, so it asks for help, as it does with every other command.
+      if (!flags.long && program.args.includes('-h')) command.help();
+      run((session) => ls(session, paths, flags));
+    });
   add(program, 'cat <path...>', 'print files from the card').action((paths) =>
     run((session) => cat(session, paths)),
   );
@@ -126,6 +130,7 @@ function addChangingCommands(program: Command, run: Run): void {
   const toDestination = (name: string, summary: string, work: typeof get): Command =>
     add(program, `${name} <paths...>`, summary)
       .usage('[options] <source...> <dest>')
+      .addOption(habit('-f'))
       .action((paths: string[], flags, command: Command) => {
         if (paths.length < 2) command.error("error: missing required argument 'dest'");
         run((session) => work(session, paths.slice(0, -1), paths[paths.length - 1], flags));

@@ -14,6 +14,22 @@ it('ls takes -la, -lh, -t and -S', async () => {
   expect(lines((await sd('ls', '-t')).stdout)[0]).toBe('small');
 });
 
+it('ls -h prints help, unless there is a long listing for it to change', async () => {
+  const { sd } = rig({ a: 'A' });
+  for (const args of [['-h'], ['/a', '-h'], ['-r', '-h']])
+    expect(await sd('ls', ...args)).toMatchObject({ status: 0, stdout: expect.stringMatching(/^Usage: /) });
+  for (const args of [['-l', '-h'], ['-h', '--long'], ['-hl']])
+    expect((await sd('ls', ...args)).stdout).toMatch(/^----a +1 B /);
+  expect((await sd('ls', '-ah')).stdout).toBe('a\n');
+});
+
+it('cp and mv take -f', async () => {
+  const { sd, files } = rig({ 'src/a': 'A', b: 'B' });
+  await sd('cp', '-rf', '/src', '/copy');
+  await sd('mv', '-f', '/b', '/src/a');
+  expect(files()).toEqual({ 'src/a': 'B', 'copy/a': 'A' });
+});
+
 it('format takes a type in any case', async () => {
   const { sd } = rig({}, { size: 64 * MIB });
   expect((await sd('format', '-y', '--type', 'FAT32', '--table', 'MBR')).stdout).toMatch(/^Formatted: FAT32/);
@@ -101,6 +117,12 @@ describe('a dash', () => {
       stderr: expect.stringMatching(why),
     });
   });
+});
+
+it('mv into a directory keeps a name composed, however it was typed', async () => {
+  const { sd, files } = rig({ 'Caf\u00e9': 'A', 'dir/b': 'B' });
+  await sd('mv', '/Cafe\u0301', '/dir');
+  expect(files()).toEqual({ 'dir/Caf\u00e9': 'A', 'dir/b': 'B' });
 });
 
 describeWith(['mtools'], 'a decomposed name', () => {

@@ -74,7 +74,7 @@ export function mv(session: Session, patterns: string[], destination: string): P
           throw refuse('EINVAL', source, 'is the root, or ends in . or ..', 'name it');
         // The same directory in another case is its new name.
         const isItself = (await volume.stat(source)).ino === present.ino;
-        const path = isItself && sources.length === 1 ? dest : childPath(dest, lastName(source));
+        const path = isItself && sources.length === 1 ? dest : childPath(dest, compose(lastName(source)));
         const rival = moved.get((await ifPresent(volume.stat(path)))?.ino);
         if (rival !== undefined) throw refuse('EEXIST', source, `would replace '${rival}'`, 'rename one');
         await volume.rename(source, path);
