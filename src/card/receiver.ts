@@ -1,4 +1,4 @@
-import { sdError } from '../io/errors.ts';
+import { noData, sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { NEVER_A_CRC, realign } from './alignment.ts';
 import type { Outcome } from './command.ts';
@@ -57,8 +57,7 @@ export class Receiver {
           since = clock.now();
           polls = 0;
         } else if (late) {
-          const fault = sdError('ETIMEDOUT', 'card sent no data', 'raise timeouts.read, or try another card');
-          return { blocksDone: this.#done, fault, needsRecovery: true };
+          return { blocksDone: this.#done, fault: noData(), needsRecovery: true };
         } else yield link.backOff(clock.now() - since, polls++);
         late = clock.now() - since >= link.settings.timeouts.read;
       }

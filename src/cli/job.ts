@@ -1,4 +1,4 @@
-import { hasCode, type SdError, sdError } from '../io/errors.ts';
+import { isBadBlock, type SdError, sdError } from '../io/errors.ts';
 import { explain } from './explain.ts';
 import type { Terminal } from './terminal.ts';
 
@@ -42,12 +42,6 @@ export class Job {
 /** An error about one file, as in "'/logs' is a directory". */
 export function refuse(code: string, path: string, what: string, advice: string): SdError {
   return Object.assign(sdError(code, `'${path}' ${what}`, advice), { path });
-}
-
-/** Whether a read failed in a way that may be confined to its own blocks. */
-export function isBadBlock(error: unknown): boolean {
-  // A card that took the command and sent nothing is still there, unlike one that stays busy or a silent bridge.
-  return hasCode(error, 'EIO') || (hasCode(error, 'ETIMEDOUT') && /card sent no data/.test(String(error)));
 }
 
 /** Runs `work` and then `close`, whatever happens. If both fail, the first error is the one that explains it. */

@@ -23,6 +23,20 @@ export function endsEarly(before: string): SdError {
   return sdError('EUCLEAN', `the partition or image ends before ${before}`, advice);
 }
 
+const NO_DATA = 'card sent no data';
+
+/** The card took a read command, so it is still there, unlike one that stays busy or a silent bridge. */
+export function noData(): SdError {
+  return sdError('ETIMEDOUT', NO_DATA, 'raise timeouts.read, or try another card');
+}
+
+/** Whether a read failed in a way that may be confined to its own blocks. */
+export function isBadBlock(error: unknown): boolean {
+  return (
+    hasCode(error, 'EIO') || (error instanceof Error && error.message.startsWith(`ETIMEDOUT: ${NO_DATA}`))
+  );
+}
+
 export function hasCode(error: unknown, code: string): boolean {
   return (error as SdError | undefined)?.code === code;
 }

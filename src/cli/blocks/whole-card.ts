@@ -1,10 +1,9 @@
 // What the commands that overwrite or copy a whole card have in common.
 import type { BlockDevice } from '../../index.ts';
-import { sdError } from '../../io/errors.ts';
+import { isBadBlock, sdError } from '../../io/errors.ts';
 import { openImage } from '../../ports/image/index.ts';
 import { factRows, gatherFacts } from '../describe.ts';
 import { explain } from '../explain.ts';
-import { isBadBlock } from '../job.ts';
 import type { Connection, Session } from '../session.ts';
 import { table } from '../terminal.ts';
 

@@ -1,12 +1,12 @@
 import { open, rm } from 'node:fs/promises';
 import { BLOCK_SIZE, type BlockDevice } from '../../block/device.ts';
 import type { Region } from '../../block/mbr.ts';
-import { sdError } from '../../io/errors.ts';
+import { isBadBlock, sdError } from '../../io/errors.ts';
 import { runAsync } from '../../io/run.ts';
 import { declaredBlockCount } from '../../ports/image/extent.ts';
 import { bytesInRegions, chunksOf, isBlank, regionsToCopy, ZEROS } from '../blocks/regions.ts';
 import { checkNoPartition, usablePart } from '../blocks/whole-card.ts';
-import { closing, isBadBlock, STATUS } from '../job.ts';
+import { closing, STATUS } from '../job.ts';
 import type { Session } from '../session.ts';
 import { showBytes, showCount } from '../units.ts';
 

@@ -1,7 +1,6 @@
 import { BLOCK_SIZE } from '../../block/device.ts';
 import type { FileHandle, Volume } from '../../index.ts';
-import { hasCode } from '../../io/errors.ts';
-import { isBadBlock } from '../job.ts';
+import { hasCode, isBadBlock } from '../../io/errors.ts';
 
 /** Large enough to run at the speed of the wire. */
 export const CHUNK_BYTES = 64 * 1024;
