@@ -127,6 +127,14 @@ describe('restore', () => {
     });
   });
 
+  it('warns, before it asks, of a file that does not look like an image', async () => {
+    const { sdWith, local } = rig({}, { size: MIB });
+    writeFileSync(local('video'), patternBytes(4096));
+    const warning = /no partition table and no FAT or exFAT volume.*Replace everything/s;
+    expect((await sdWith({ typed: 'n\n' }, 'restore', local('video'))).stderr).toMatch(warning);
+    expect((await sdWith({ typed: 'n\n' }, 'restore', source())).stderr).not.toMatch(warning);
+  });
+
   it('leaves no volume to mount when it is interrupted', async () => {
     const { sd, sdWith } = onSim({ old: DATA }, { size: MIB, table: 'mbr' });
     const stop = new AbortController();

@@ -98,6 +98,11 @@ async function restoreFrom(
     const card = await usablePart(session, connection.device);
     await checkFits(path, image, card);
     const wanted = await regionsToCopy(session, image, flags.skipFree);
+    if ((await runAsync(declaredBlockCount(image))) === 0) {
+      terminal.warn(
+        `note: '${path}' has no partition table and no FAT or exFAT volume; is it a card's image?`,
+      );
+    }
     const question = `Replace everything on this ${connection.card ? 'card' : 'image'} with ${path}?`;
     if (!flags.yes) await askFirst(session, connection, 'restore erases everything', question);
     await writeImage(session, image, card, wanted).catch((error) => {
