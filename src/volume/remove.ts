@@ -8,6 +8,7 @@ import { freeTail } from './survey.ts';
 
 /** How many entries of a tree are removed at once. A power cut can leave the clusters of that many for a repair. */
 const BATCH_ENTRIES = 256;
+const FIRST_BATCH_ENTRIES = 1;
 
 /** Fails unless `entry` can lose its name, and is a directory or not as `asDirectory` says. */
 export function* checkRemovable(
@@ -85,8 +86,13 @@ function* removeBatch(state: VolumeState, batch: Map<number, Doomed>): Operation
   }
 }
 
-/** Removes a directory and all that is in it, in batches that share their writes. */
-export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string): Operation {
+/** Removes a directory and all that is in it, in batches that share their writes. `checkpoint` may throw to stop it. */
+export function* removeTree(
+  state: VolumeState,
+  top: LiveEntry,
+  topPath: string,
+  checkpoint?: () => void,
+): Operation {
   const levelOf = (directory: LiveEntry, path: string) => ({
     directory,
     path,
@@ -94,6 +100,8 @@ export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string)
   });
   const stack = [levelOf(top, topPath)];
   const batch = new Map<number, Doomed>();
+  // A user who has named the wrong directory stops it at once, so such a removal starts gently.
+  let limit = checkpoint ? FIRST_BATCH_ENTRIES : BATCH_ENTRIES;
   try {
     while (stack.length > 0) {
       const level = stack[stack.length - 1];
@@ -112,7 +120,10 @@ export function* removeTree(state: VolumeState, top: LiveEntry, topPath: string)
         if (isDirectory(child)) stack.push(levelOf(child, path));
         else batch.set(child.id, { entry: child, path, rank: Number.MAX_SAFE_INTEGER });
       }
-      if (batch.size >= BATCH_ENTRIES) yield* removeBatch(state, batch);
+      if (batch.size < limit) continue;
+      yield* removeBatch(state, batch);
+      checkpoint?.();
+      limit = Math.min(2 * limit, BATCH_ENTRIES);
     }
   } finally {
     // What came before a fault still goes.

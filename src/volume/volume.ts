@@ -133,7 +133,7 @@ export class Volume {
     yield* removeEntry(this.state, yield* this.#find(path, true), path, false);
   }
 
-  *rm(path: string, recursive: boolean, force: boolean): Operation {
+  *rm(path: string, recursive: boolean, force: boolean, checkpoint?: () => void): Operation {
     let entry: LiveEntry;
     try {
       entry = yield* this.#find(path, true);
@@ -144,7 +144,7 @@ export class Volume {
     if (!isDirectory(entry)) return yield* removeEntry(this.state, entry, path, false);
     if (!recursive) throw sdError('ERR_FS_EISDIR', 'the path is a directory', 'pass { recursive: true }');
     if (!entry.directory) throw pathError('EBUSY', path);
-    yield* removeTree(this.state, entry, path);
+    yield* removeTree(this.state, entry, path, checkpoint);
   }
 
   *rename(from: string, to: string): Operation {

@@ -191,6 +191,7 @@ describeEachFacade('files', (rig) => {
     expect(await failure(() => volume.writeFile('/f', parts(), { signal }))).toMatchObject(aborted);
     expect(await failure(() => volume.writeFile('/f', 'new', { signal }))).toMatchObject(aborted);
     expect(await failure(() => volume.readFile('/f', { signal }))).toMatchObject(aborted);
+    expect(await failure(() => volume.rm('/f', { signal }))).toMatchObject(aborted);
     expect([ended, await volume.readFile('/f', 'utf8')]).toEqual([true, 'old']);
   });
 

@@ -124,6 +124,17 @@ it.each(['fat16', 'exfat'])(
   },
 );
 
+it('rm -r of 1,000 files in 50 directories takes at most 250 write commands', async () => {
+  const tree = Object.fromEntries(
+    Array.from({ length: 1000 }, (_, i) => [`t/dir${Math.floor(i / 20)}/sensor-reading-${i % 20}.csv`, 'x']),
+  );
+  const { sd, onVolume, problems } = onSim(tree, { type: 'fat16', size: 16 * MIB });
+  expect((await sd('rm', '-r', '/t')).status).toBe(0);
+  const { CMD24 = 0, CMD25 = 0 } = sim.card.stats.commands;
+  expect(CMD24 + CMD25).toBeLessThanOrEqual(250);
+  expect([onVolume((volume) => volume.readdir('/')), problems()]).toEqual([[], []]);
+});
+
 it('tail reads only the end of a log', async () => {
   const { sd } = onSim({ log: '0123456\n'.repeat(MIB / 8) });
   expect((await sd('tail', '/log')).stdout).toBe('0123456\n'.repeat(10));

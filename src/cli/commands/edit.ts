@@ -1,5 +1,4 @@
 // mkdir, rm, mv and label.
-import type { Volume } from '../../index.ts';
 import { compose } from '../../io/text.ts';
 import { checkNoDrive, childPath, lastName } from '../files/card-paths.ts';
 import { expandDestination, expandPaths } from '../files/wildcards.ts';
@@ -15,16 +14,6 @@ export function mkdir(session: Session, paths: string[], parents: boolean): Prom
       });
     }
   });
-}
-
-/** One entry at a time, so that Ctrl-C can stop it. */
-async function removeTree(session: Session, volume: Volume, directory: string): Promise<void> {
-  for (const entry of await volume.readdir(directory, { withFileTypes: true })) {
-    session.signal.throwIfAborted();
-    const path = childPath(directory, entry.name);
-    await (entry.isDirectory() ? removeTree(session, volume, path) : volume.unlink(path));
-  }
-  await volume.rmdir(directory);
 }
 
 export function rm(
@@ -50,7 +39,7 @@ export function rm(
           );
         }
         if (!flags.recursive) throw refuse('EISDIR', path, 'is a directory', 'add -r');
-        await removeTree(session, volume, path);
+        await volume.rm(path, { recursive: true, signal: session.signal });
         removed.push(childPath(path, ''));
       });
     }

@@ -55,6 +55,8 @@ export interface RmOptions {
   recursive?: boolean | undefined;
   /** Makes a missing path no error. */
   force?: boolean | undefined;
+  /** Stops the removal of a tree part of the way. Node has no such option. */
+  signal?: AbortSignal | undefined;
 }
 
 export interface StatOptions {

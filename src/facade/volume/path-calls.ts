@@ -90,9 +90,14 @@ export function mkdir(core: Volume, path: string, options: unknown): Operation<u
   return recursive ? core.mkdirAll(path) : core.mkdir(path);
 }
 
-export function* rm(core: Volume, path: string, recursive: boolean, force: boolean): Operation {
+export function* rm(core: Volume, path: string, options: unknown): Operation {
+  const given = toOptions(options);
+  const recursive = toBoolean('recursive', given.recursive);
+  const force = toBoolean('force', given.force);
+  const signal = toSignal(given.signal);
+  checkNotAborted(signal);
   try {
-    yield* core.rm(path, recursive, force);
+    yield* core.rm(path, recursive, force, signal && (() => checkNotAborted(signal)));
   } catch (error) {
     const syscall = isMissing(error) ? 'lstat' : 'rm';
     // The fault may lie with a file deep in the tree.

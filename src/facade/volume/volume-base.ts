@@ -194,10 +194,7 @@ export abstract class VolumeBase<F extends Facade, Handle, Directory, Device ext
   }
 
   rm(path: PathLike, options?: RmOptions): Returned<F, void> {
-    return this.#mount.run(() => {
-      const { recursive, force } = toOptions(options);
-      return calls.rm(this.#core, toPath(path), toBoolean('recursive', recursive), toBoolean('force', force));
-    });
+    return this.#mount.run(() => calls.rm(this.#core, toPath(path), options));
   }
 
   rmdir(path: PathLike): Returned<F, void>;
