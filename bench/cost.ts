@@ -1,5 +1,5 @@
 // What some work costs on a simulated card, in virtual time and in commands.
-import type { SimBus, SimCard } from 'sdcard-fs/sim';
+import type { SimBus, SimCard, SimStore } from 'sdcard-fs/sim';
 
 export interface Cost {
   seconds: number;
@@ -12,7 +12,7 @@ export interface Cost {
 }
 
 /** Returns a function that gives the cost of all that has happened since. */
-export function startMeter(bus: SimBus, card: SimCard): () => Cost {
+export function startMeter(bus: SimBus, card: SimCard<SimStore>): () => Cost {
   const sent = (name: string): number => card.stats.commands[name] ?? 0;
   const read = (): number[] => [
     bus.clock.now() / 1000,

@@ -23,7 +23,12 @@ async function onCard(
   const sim = new SimCard({ store: formatted(4 * 2 ** 30), profile });
   const card = await SdCard.open(bus.port(sim));
   const terminal = new Terminal(process, () => {});
-  const session = new Session(terminal, new AbortController().signal, { kind: 'sim', path: '' }, {});
+  const session = new Session(
+    terminal,
+    new AbortController().signal,
+    { kind: 'sim', path: '', text: '' },
+    {},
+  );
   const meter = startMeter(bus, sim);
   await session.mounted(card, 'write', (volume) => work(volume, session));
   const cost = meter();
