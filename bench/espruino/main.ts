@@ -13,7 +13,8 @@ import { runJob, type Subject } from './session.ts';
 import { usualCard } from './volumes.ts';
 
 const TARGETS = { bytes: 22_000, variables: 1100, stackLeft: 2500, crcMs: 5 };
-const NAMES = [...Object.keys(CALLS), 'crc', 'logger', 'size', 'stack'];
+const STACKS = Object.keys(BOARDS).map((name) => `stack-${name}`);
+const NAMES = [...Object.keys(CALLS), 'crc', 'logger', 'size', 'stack', ...STACKS];
 const IMAGES = Object.keys(BOARDS).map((name) => `${name}.elf`);
 
 program
@@ -131,7 +132,8 @@ async function showMemory(): Promise<void> {
       rows.push(['Variables, with a file open', ...atMost(variables.fileOpen, TARGETS.variables)]);
     }
   }
-  for (const name of wanted('stack') ? (Object.keys(BOARDS) as BoardName[]) : []) {
+  for (const name of Object.keys(BOARDS) as BoardName[]) {
+    if (!wanted('stack') && !wanted(`stack-${name}`)) continue;
     const depth = await attempt(`stack, ${name}`, () => measureStack(subject(name)));
     if (depth) console.error(`Deepest on ${name}: ${depth.deepestCall}`);
     const left = depth ? judged(figure(depth.stackLeft), depth.stackLeft >= TARGETS.stackLeft) : 'failed';
