@@ -1,7 +1,7 @@
 // Logs the temperature once a second, on a Puck.js. A power cut costs the rows since the last sync.
 const ROWS_PER_SYNC = 10;
 
-const volume = require('sdcard-fs').connect(SPI1, D31, { sck: D28, miso: D30, mosi: D29 });
+const volume = require('sdcard-fs').connect(SPI1, D31, { sck: D28, miso: D30, mosi: D29, crc: true });
 if (volume.unclean) print('The card was not closed. Check it on a computer when you can.');
 
 try {

@@ -17,7 +17,6 @@ const LOCAL_REWRITES: CompressOptions = {
   dead_code: true,
   evaluate: true,
   join_vars: true,
-  loops: true,
   side_effects: true,
   unused: true,
   toplevel: true,

@@ -1,6 +1,7 @@
 import { parseSync, type types as t, traverse } from '@babel/core';
 import { TRAPS } from './traps.ts';
 
+/** A guard against growth. The benchmark has the target. */
 export const MAX_BYTES = 25_000;
 const EXCERPT_LENGTH = 60;
 

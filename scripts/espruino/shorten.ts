@@ -104,7 +104,7 @@ export const aliasRepeats: PluginObj = {
           path.replaceWith(t.cloneNode(alias));
         }
       }
-      program.unshiftContainer('body', t.variableDeclaration('var', declarators));
+      if (declarators.length > 0) program.unshiftContainer('body', t.variableDeclaration('var', declarators));
       program.stop();
     },
   },

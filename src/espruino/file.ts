@@ -9,7 +9,7 @@ import { transfer } from './fat/content.ts';
 import { isShared, unshare } from './fat/half-moved.ts';
 import { touch } from './fat/record.ts';
 import { locate, reserve } from './fat/table.ts';
-import { E } from './globals.ts';
+import { E, getTime } from './globals.ts';
 import { addJob, runJobs } from './jobs.ts';
 import { type Entry, type Fat, fat, type Handle, type Job, makeCurrent, type Page } from './state.ts';
 import { statsOf } from './stats.ts';
@@ -36,7 +36,7 @@ function continueRun(file: OpenFile, buffer: Uint8Array, access: number): boolea
   if (access === file.lastAccess && blocks && blocks <= (entry.runBlocks as number) && !(blocks % 1)) {
     if (access === WRITE) {
       if (writeBlocks(entry.runBlock as number, blocks, buffer, 1) < blocks) return;
-      touch(entry);
+      entry.changedAt = getTime() * 1000;
       if (end > entry.fileSize) entry.fileSize = end;
     } else {
       if (end > entry.fileSize || buffer.byteOffset) return;
@@ -125,7 +125,8 @@ export class OpenFile implements Handle {
         ((this.tail as Page).bytes as Uint8Array).set(E.toUint8Array(data), BLOCK_SIZE - this.room);
         this.room -= bytesWritten;
         this.position = this.entry.fileSize += bytesWritten;
-        this.entry.changedAt = Math.floor(Date.now()) || 1;
+        // The same clock as `touch` reads, at a third of the cost.
+        this.entry.changedAt = getTime() * 1000;
         return { bytesWritten, buffer: data };
       }
     }

@@ -51,6 +51,7 @@ export function connect(spi: Spi, chipSelect: Pin, given?: ConnectOptions): FatV
       plainReplies: [],
       frames: [],
       failures: 0,
+      silences: 0,
       streamFailures: 0,
     },
     pages: [],

@@ -17,28 +17,32 @@ export function runJobs(volume?: Fat): void {
     const entry = handle.entry;
     const syncs = !job.left && (!job.result || handle.access & SYNC);
     let error: SdError | null = null;
+    const position = handle.access & APPEND ? entry.fileSize : (job.position ?? handle.position);
+    // The newest block stays in the cache until a sync, as more may be written to it.
+    const mustFlush = fat.queue[syncs && !entry.changedAt ? 0 : 1];
+    const canWrite = job.left && fat.inUse && !mustFlush;
+    const needsRoom = canWrite && clustersFor(position + job.left) > entry.clusters;
+    // A gap is filled first, by writing nothing after a part of it.
+    const gap = position - entry.fileSize;
+    const at =
+      gap > 0 ? entry.fileSize + Math.min(gap, BLOCK_SIZE - (entry.fileSize % BLOCK_SIZE)) : position;
+    const count = gap > 0 || needsRoom || !canWrite ? 0 : Math.min(job.left, BLOCK_SIZE - (at % BLOCK_SIZE));
+    if (canWrite) touch(entry);
     fat.inBackground = true;
+    // The deepest calls come first, as each `else` takes stack.
     try {
-      // The newest block stays in the cache until a sync, as more may be written to it.
-      if (fat.queue[syncs && !entry.changedAt ? 0 : 1]) flush(0, true);
+      if (needsRoom) reserve(entry, position + job.left);
+      else if (canWrite) transfer(entry, at, job.bytes, count, true);
+      else if (mustFlush) flush(0, true);
+      else if (job.left) markInUse(1);
       else if (syncs) {
         commit(entry);
         commitSummary();
-      } else if (job.left) {
-        const position = handle.access & APPEND ? entry.fileSize : (job.position ?? handle.position);
-        // A gap is filled first.
-        const at = Math.min(position, entry.fileSize);
-        const count = Math.min(BLOCK_SIZE - (at % BLOCK_SIZE), position - at || job.left);
-        touch(entry);
-        if (!fat.inUse) markInUse(1);
-        else if (clustersFor(position + job.left) > entry.clusters) reserve(entry, position + job.left);
-        else if (at < position) transfer(entry, at + count, job.bytes, 0, true);
-        else {
-          transfer(entry, at, job.bytes, count, true);
-          (job.position === undefined ? handle : job).position = at + count;
-          job.bytes = job.bytes.subarray(count);
-          job.left -= count;
-        }
+      }
+      if (count) {
+        (job.position === undefined ? handle : job).position = at + count;
+        job.bytes = job.bytes.subarray(count);
+        job.left -= count;
       }
     } catch (caught) {
       error = caught as SdError;

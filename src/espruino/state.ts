@@ -32,6 +32,8 @@ export interface Card {
   /** Failed attempts since the last that succeeded, and the clock at the first of them. */
   failures: number;
   hzBeforeFailures?: number;
+  /** How many times in a row it has given no status after a failure. */
+  silences: number;
   /** Multi-block writes that have failed in a row. */
   streamFailures: number;
   /** While the card is left to program a block alone: the time by which it must have finished. */

@@ -36,6 +36,24 @@ describeWith(['dosfstools', 'mtools'], 'the examples', () => {
       expect(valuesIn(image, '/logs/temperature.csv')).toHaveLength(25 + 10 + 1);
     });
 
+    it('sampler.js takes every sample while the card stalls', () => {
+      const image = mkfsImage('fat16');
+      const quirks = { writeStall: { every: 3, ms: 250 } };
+      const { card, run, advance } = rig(start, { store: fileDevice(image), quirks });
+      run('var BTN = D0, press; globalThis.setWatch = function (callback) { press = callback; }; 0');
+      run('globalThis.analogRead = function () { return 0.5; }; E.enableWatchdog = function () {}; 0');
+      startExample({ run }, 'sampler.js');
+      advance(5050);
+      run('press()');
+      const rows = runTool('mtype', ['-i', image, '::samples.csv']).toString().trim().split('\n');
+      const times = rows.map((row) => Number.parseFloat(row));
+      const gaps = times.slice(1).map((time, at) => time - times[at]);
+      expect(rows).toHaveLength(50);
+      expect(Math.max(...gaps)).toBeLessThan(0.15);
+      expect(card.exercised.writeStall).toBeGreaterThan(2);
+      expect(fsckFindings('fat16', image)).toBe('');
+    });
+
     it('the first sample of the manual prints what it appended', () => {
       const board = rig(start);
       provideEvents(board);

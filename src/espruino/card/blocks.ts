@@ -51,18 +51,17 @@ export function abandon(error: unknown): never {
 }
 
 /**
- * Takes the CRC, and notes a fault unless the block that has just come is sound.
+ * Takes a block's CRC, and notes a fault if it is not the `expected` one. Returns true if it has also sent CMD13,
+ * and the response to that is still to be found.
  * @noinline
  */
-function checkBlock(bytes: Uint8Array, streaming: boolean): void {
+function checkBlock(expected: number | undefined, streaming: boolean): unknown {
   const crc = (card.exchange(FILLER) << 8) | card.exchange(FILLER);
-  if (card.dataCrc) {
-    const expected = card.dataCrc(bytes);
-    if (crc !== expected && !(crc === NO_CRC && card.crcRefused)) card.fault = 'CRC error in a read';
-  }
+  if (crc !== (expected ?? crc) && !(crc === NO_CRC && card.crcRefused)) card.fault = 'CRC error in a read';
   // What a stuck line gives. Zeros even have the right CRC, so only an answer proves the block real.
-  if (!streaming && (card.exchange(FILLER) < FILLER || crc === NO_CRC) && select() && send(SEND_STATUS, 0))
-    findResponse(SEND_STATUS, 1);
+  if (!streaming && (card.exchange(FILLER) < FILLER || crc === NO_CRC)) {
+    if (select()) return send(SEND_STATUS, 0);
+  }
 }
 
 /**
@@ -80,9 +79,9 @@ export function readBlocks(
   if (card.lost) fail('ENOMEDIUM', LOST);
   try {
     do {
-      // Some cards fail when a stream reaches their last block, and a stream runs a block ahead. A retry does not
-      // stream, as it could meet the same noise again.
-      const streaming = !card.failures && count - done > 1 && block + count < card.blockCount - 1;
+      // A failed attempt is not repeated as it was. Some cards fail when a stream reaches their last block, and
+      // a stream runs a block ahead.
+      const streaming = count - done > 1 && !card.failures && block + count < card.blockCount - 1;
       const index = streaming ? READ_MULTIPLE_BLOCK : READ_SINGLE_BLOCK;
       if (select() && send(index, (block + done) * card.addressUnit)) findResponse(index, 0);
       while (!card.fault) {
@@ -95,7 +94,8 @@ export function readBlocks(
         }
         if (streaming && !card.dataCrc) card.transmit(FILLER, FILLER);
         else {
-          checkBlock(bytes, streaming);
+          const expected = card.dataCrc ? card.dataCrc(bytes) : undefined;
+          if (checkBlock(expected, streaming)) findResponse(SEND_STATUS, 1);
           if (card.fault) break;
         }
         // Words copy in half the time of bytes.
@@ -142,19 +142,21 @@ export function writeBlocks(
     if (!card.busyUntil && select()) {
       const index = streaming ? WRITE_MULTIPLE_BLOCK : WRITE_BLOCK;
       if (send(index, block * card.addressUnit)) findResponse(index, 0);
-      const end = count * BLOCK_SIZE;
       const token = streaming ? STREAM_TOKEN : START_TOKEN;
+      const dataCrc = card.dataCrc;
+      const exchange = card.exchange;
       let part = bytes;
       let crc = NO_CRC;
       let at = 0;
+      const end = count * BLOCK_SIZE;
       while (at < end && !card.fault) {
-        if (stride) part = bytes.subarray(at, at + BLOCK_SIZE);
-        if (card.dataCrc) crc = card.dataCrc(part);
-        card.transmit(token, part, crc >> 8, crc);
-        const response = card.exchange(FILLER);
-        if (response !== (0xe0 | DATA_ACCEPTED)) judgeDataResponse(response);
-        if (streaming && (card.exchange(FILLER) & card.exchange(FILLER)) < FILLER) select();
         at += BLOCK_SIZE;
+        if (stride) part = bytes.subarray(at - BLOCK_SIZE, at);
+        if (dataCrc) crc = dataCrc(part);
+        card.transmit(token, part, crc >> 8, crc);
+        const response = exchange(FILLER);
+        if (response !== (0xe0 | DATA_ACCEPTED)) judgeDataResponse(response);
+        if (streaming && (exchange(FILLER) & exchange(FILLER)) < FILLER) select();
       }
       // Busy may start a byte after the token.
       if (streaming && !card.fault) card.transmit(STOP_TOKEN, FILLER);

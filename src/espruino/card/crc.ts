@@ -43,6 +43,7 @@ export function fastestCrc(): Crc16 {
   return (bytes) => {
     // With memory in fragments, the interpreter stores an array in pieces. This gathers them, if it can.
     const whole = E.getAddressOf(bytes, true) ? bytes : E.toFlatString(bytes);
-    return whole ? machineCode(E.getAddressOf(whole, true), BLOCK_SIZE) : interpretedCrc(bytes);
+    const address = E.getAddressOf(whole, true);
+    return address ? machineCode(address, BLOCK_SIZE) : interpretedCrc(bytes);
   };
 }

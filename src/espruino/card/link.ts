@@ -14,7 +14,6 @@ import { card } from '../state.ts';
 /** Clocked after a command: 14 bytes of filler from the slowest cards, and the longest response. */
 const RESPONSE_WINDOW = 19;
 const LONGEST_DELAY = 14;
-const FRAME_BYTES = 6;
 /** What some cards send, many times over, between CMD12 and its response. */
 const STOP_JUNK = 0x7f;
 export const DATA_ACCEPTED = 0x05;
@@ -29,10 +28,11 @@ export const fillerWindow = '\xff'.repeat(RESPONSE_WINDOW);
 /** What came after the last response or token in its window. It is used before any more is fetched. */
 export let readAhead = '';
 
-/** A change of mode moves the clock line, so the card must not be selected. */
+/** Sets the bus up for the card, unless it is already. That can move the clock line, so the card must not be selected. */
 export function setUpBus(): void {
+  const settings = Object.assign({ baud: card.hz }, card.pins);
+  if (card.busHz !== card.hz) card.spi.setup(settings);
   card.busHz = card.hz;
-  card.spi.setup(Object.assign({ baud: card.hz }, card.pins));
 }
 
 /** Selects the card, and waits while it is busy. Returns false if it still is at `deadline`, or after the usual time. */
@@ -57,7 +57,8 @@ export function release(): number {
   const line = card.exchange(FILLER);
   if (card.otherSetup) {
     card.busHz = 0;
-    card.spi.setup(Object.assign({}, card.pins, card.otherSetup));
+    const settings = Object.assign({}, card.pins, card.otherSetup);
+    card.spi.setup(settings);
   }
   return line;
 }
@@ -67,11 +68,13 @@ export function release(): number {
  * the attempt's fault.
  */
 export function findResponse(index: number, extra: number): number {
-  const window = readAhead;
+  const reply = readAhead;
+  readAhead = reply.slice(-RESPONSE_WINDOW);
   const stopping = index === STOP_TRANSMISSION;
   // After CMD12 comes a stuff byte, which can hold anything.
   let at = +stopping;
   let response = FILLER;
+  // Each call here is a statement of its own, since this is the deepest that the driver's stack gets.
   while (at < 2 * RESPONSE_WINDOW && (response === FILLER || (stopping && response === STOP_JUNK))) {
     if (at % RESPONSE_WINDOW === LONGEST_DELAY) readAhead += card.exchange(fillerWindow);
     response = readAhead.charCodeAt(at++);
@@ -80,13 +83,19 @@ export function findResponse(index: number, extra: number): number {
   let late = 0;
   while (response & (0x80 >> late)) late++;
   response &= FILLER >> late;
-  for (extra += +(late > 0); extra--; ) response = response * 256 + readAhead.charCodeAt(at++);
-  response = late > 7 ? NO_ANSWER : Math.floor(response / (256 >> (late || 8)));
+  if (late) extra++;
+  while (extra--) {
+    const byte = readAhead.charCodeAt(at++);
+    response = response * 256 + byte;
+  }
+  if (late) response /= 256 >> late;
+  response = late > 7 ? NO_ANSWER : Math.floor(response);
   readAhead = readAhead.slice(at);
-  if (response)
-    card.fault = (response < 0 ? 'no answer' : 'answer 0x' + response.toString(16)) + ' to CMD' + index;
-  else if (at < LONGEST_DELAY && (stopping ? window.endsWith('\xff') : readAhead === fillerWindow.slice(at)))
-    card.plainReplies[index] = window;
+  const filler = fillerWindow.slice(at);
+  const isPlain = stopping ? reply.endsWith('\xff') : readAhead === filler;
+  const hex = response.toString(16);
+  if (response) card.fault = (response < 0 ? 'no answer' : 'answer 0x' + hex) + ' to CMD' + index;
+  else if (isPlain && at < LONGEST_DELAY) card.plainReplies[index] = reply;
   return response;
 }
 
@@ -104,18 +113,15 @@ export function send(index: number, argument: number): number {
     bits ^= (bits >> 4) ^ (bits >> 7);
     bits ^= (bits >> 8) ^ (bits >> 14);
     bits ^= bits >> 16;
+    bits = (bits << 4) ^ (bits << 1) ^ 1;
     frame =
-      String.fromCharCode(
-        0x40 | index,
-        argument >> 24,
-        argument >> 16,
-        argument >> 8,
-        argument | 0,
-        (bits << 4) ^ (bits << 1) ^ 1,
-      ) + fillerWindow;
+      String.fromCharCode(0x40 | index, argument >> 24, argument >> 16, argument >> 8, argument | 0, bits) +
+      fillerWindow;
     if (index >> 1 === STOP_TRANSMISSION >> 1) card.frames[index] = frame;
   }
-  readAhead = card.exchange(frame).slice(FRAME_BYTES);
+  readAhead = card.exchange(frame);
+  // Data still flows during this command.
+  if (index === STOP_TRANSMISSION) readAhead = readAhead.slice(-RESPONSE_WINDOW);
   if (readAhead !== card.plainReplies[index]) return 1;
   readAhead = '';
   return 0;

@@ -1,6 +1,7 @@
 // What follows a failed attempt: the card is made to listen again, and one policy says whether to try again.
 import {
   BUSY_SECONDS,
+  CRC_ON_OFF,
   FILLER,
   NO_ANSWER,
   SEND_STATUS,
@@ -23,13 +24,15 @@ import {
   STILL_BUSY,
   select,
   send,
+  setUpBus,
 } from './link.ts';
 
 /** The fewest attempts at one block before giving up, and how many have the same clock. */
 const ATTEMPTS = 5;
 const ATTEMPTS_AT_FULL_SPEED = 3;
 const CLOCK_STEP = 0.7;
-const ABORT_ATTEMPTS = 3;
+/** A card counts as gone when it gives no status this many times in a row. */
+const SILENCES = 3;
 
 /**
  * Ends any transfer that the card is in, at a clock that any wiring carries. Returns the card's status, which
@@ -41,27 +44,30 @@ export function abortTransfer(deadline?: number): number {
   const end = deadline || getTime() + BUSY_SECONDS;
   // A busy card lets go of MISO when it is deselected, and must be left alone.
   if (fault === STILL_BUSY) return release() ? 0 : NO_ANSWER;
-  let status = NO_ANSWER;
-  let attempt = 0;
-  release();
   card.hz = Math.min(hz, SLOW_HZ);
-  while (status >> 8 && attempt++ < ABORT_ATTEMPTS) {
-    select(-1);
-    // Completes a block in either direction.
-    card.transmit(fillerBlock, fillerWindow);
-    // A card that waits for a write's token ignores commands. The last resort is a block that fails its CRC.
-    if (attempt === ABORT_ATTEMPTS && card.dataCrc && !card.crcRefused && select(end)) {
-      card.transmit(START_TOKEN, fillerBlock, fillerWindow);
-    }
-    if (select(end)) card.transmit(STOP_TOKEN, FILLER);
-    select(end);
-    send(STOP_TRANSMISSION, 0);
-    card.transmit(fillerWindow);
-    // A card that had nothing to stop may repeat its complaint about CMD12 in the first answer.
-    if (select(end)) status = send(SEND_STATUS, 0) && findResponse(SEND_STATUS, 1);
-    if (status >> 8 && select(end)) status = send(SEND_STATUS, 0) && findResponse(SEND_STATUS, 1);
-    release();
-  }
+  card.setChipSelect(1);
+  setUpBus();
+  select(-1);
+  // Completes a block in either direction.
+  card.transmit(fillerBlock, fillerWindow);
+  select(end);
+  // A card that waits for a write's token ignores commands. The last resort is a block that fails its CRC.
+  const isLastResort = card.silences >= SILENCES - 1 && card.dataCrc && !card.crcRefused;
+  if (isLastResort) card.transmit(START_TOKEN, fillerBlock, fillerWindow);
+  if (select(end)) card.transmit(STOP_TOKEN, FILLER);
+  select(end);
+  send(STOP_TRANSMISSION, 0);
+  card.transmit(fillerWindow);
+  let status = NO_ANSWER;
+  if (select(end)) status = send(SEND_STATUS, 0) ? findResponse(SEND_STATUS, 1) : 0;
+  // A card that had nothing to stop may repeat its complaint about CMD12 in the first answer.
+  const isReady = select(end);
+  if (status >> 8 && isReady) status = send(SEND_STATUS, 0) ? findResponse(SEND_STATUS, 1) : 0;
+  // A card that missed a write's token took the block for commands, which may have turned its CRC off.
+  select(end);
+  if (!status && card.dataCrc) send(CRC_ON_OFF, 1);
+  release();
+  card.silences = status >> 8 ? card.silences + 1 : 0;
   card.hz = hz;
   card.fault = fault;
   return status;
@@ -70,11 +76,12 @@ export function abortTransfer(deadline?: number): number {
 /** Clears the fault if another attempt has hope, and throws it otherwise. */
 export function allowRetry(status: number): void {
   const fault = card.fault as string;
+  const refused = !(status >> 8) && status & (STATUS_LOCKED | STATUS_PROTECTED);
   const late = fault === NO_DATA || fault === STILL_BUSY;
-  const refused = status & (STATUS_LOCKED | STATUS_PROTECTED);
   card.fault = '';
   if (!card.failures++) card.hzBeforeFailures = card.hz;
   if (status >> 8) {
+    if (card.silences < SILENCES && fault !== STILL_BUSY) return;
     card.lost = true;
     fail('ENOMEDIUM', 'card stopped answering');
   }

@@ -72,7 +72,7 @@ function reset(): boolean {
       release();
     }
     // The card needs 74 clocks while it is deselected.
-    if (card.busHz !== card.hz) setUpBus();
+    setUpBus();
     card.transmit(fillerWindow);
     if (ask(GO_IDLE_STATE, 0, 0) === R1_IDLE) {
       // Data from an unfinished read can pass for that answer, but hardly for this one too.
@@ -151,5 +151,6 @@ export function startCard(): number {
     fail('EIO', "card's registers disagree");
   }
   card.plainReplies = [];
+  card.silences = 0;
   return csd[14] & 0x30;
 }

@@ -64,30 +64,36 @@ export function insert(place: Place, entry: Entry): void {
   const old = updateRecord(entry);
   const record =
     place.shortName + old[AT_ATTRIBUTES] + String.fromCharCode(place.caseFlags) + old.slice(AT_CASE + 1);
-  const checksum = checksumOf(record);
   let slot = place.gap as number;
   let ordinal = place.slots as number;
   let mark = LAST_PART;
   let id = 0;
-  // The name in UTF-16, and a terminator.
-  let wide = E.toString(new Uint8Array(new Uint16Array(toUnits(place.fileName)).buffer));
-  wide = (wide + '\0\0').padEnd(2 * UNITS_PER_SLOT * ordinal, '\xff');
+  let checksum = 0;
+  let wide = '';
+  if (ordinal > 1) {
+    checksum = checksumOf(record);
+    // The name in UTF-16, a terminator, and padding.
+    const units = new Uint16Array(toUnits(place.fileName));
+    wide = (E.toString(new Uint8Array(units.buffer)) + '\0\0').padEnd(2 * UNITS_PER_SLOT * ordinal, '\xff');
+  }
   fat.suspect++;
   while (ordinal--) {
     const part = wide.substr(2 * UNITS_PER_SLOT * (ordinal - 1), 2 * UNITS_PER_SLOT);
-    const long = E.toUint8Array(
-      mark | ordinal,
-      part.slice(0, 10),
-      LONG_NAME,
-      0,
-      checksum,
-      part.slice(10, 22),
-      0,
-      0,
-      part.slice(22),
-    );
+    const long =
+      ordinal &&
+      E.toUint8Array(
+        mark | ordinal,
+        part.slice(0, 10),
+        LONG_NAME,
+        0,
+        checksum,
+        part.slice(10, 22),
+        0,
+        0,
+        part.slice(22),
+      );
     id = locate(place.directory, slot >> 4) * SLOTS_PER_BLOCK + (slot++ % SLOTS_PER_BLOCK);
-    putSlot(id, 0, ordinal ? long : record);
+    putSlot(id, 0, long || record);
     mark = 0;
   }
   fat.suspect--;

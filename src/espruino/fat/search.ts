@@ -49,8 +49,8 @@ export interface Search {
   base: number;
   bytes: Uint8Array;
   capitals: string;
-  /** The first byte of each of its slots. */
-  marks: string;
+  /** It may hold the name as a long one. */
+  mayBeLong?: boolean;
   /** The offsets in it of the next slot, and of the next needle. */
   offset: number;
   hit: number;
@@ -85,15 +85,18 @@ export function decodeName(search: Search & { firstSlot?: number }, record: stri
   while (mark === ordinal++ && ordinal <= MAX_LONG_SLOTS && slot--) {
     const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
     text = search.recent[(slot >> 4) % RECENT_BLOCKS];
-    if (!tag && text[at + AT_ATTRIBUTES] === '\x0f') tag = String.fromCharCode(LONG_NAME, checksumOf(record));
+    if (!tag) {
+      if (text[at + AT_ATTRIBUTES] !== '\x0f') break;
+      tag = String.fromCharCode(LONG_NAME, checksumOf(record));
+    }
     mark = text[at + AT_ATTRIBUTES] + text[at + AT_CHECKSUM] === tag ? text.charCodeAt(at) : 0;
     wide += text.substr(at + 1, 10) + text.substr(at + 14, 12) + text.substr(at + 28, 4);
   }
+  search.firstSlot = search.slot;
+  if (mark !== LAST_PART + ordinal - 1 || wide[0] + wide[1] === '\0\0') return decodeShortName(record);
+  search.firstSlot = slot;
   const buffer = E.toArrayBuffer(wide + '\0\0');
   let units = new Uint16Array(buffer);
-  const isLong = mark === LAST_PART + ordinal - 1 && units[0];
-  search.firstSlot = isLong ? slot : search.slot;
-  if (!isLong) return decodeShortName(record);
   units = units.subarray(0, units.indexOf(0));
   text = E.toString(units);
   return signedSum(text) === E.sum(units) ? text : fromUnits(units);
@@ -101,13 +104,9 @@ export function decodeName(search: Search & { firstSlot?: number }, record: stri
 
 /** Finds the first needle from `from` on. With none, `hit` lies past the block. */
 export function findHit(search: Search, from: number): void {
-  let hit = 0;
-  if (search.needle) {
-    // A name of one slot has the mark 'A' there, so most blocks of short names need no search for it.
-    const mayBeLong = !search.fitsOneSlot || search.marks.includes('A');
-    hit = mayBeLong ? search.capitals.indexOf(search.needle, from) >>> 0 : BLOCK_SIZE;
-    if (search.shortName) hit = Math.min(hit, search.capitals.indexOf(search.shortName, from) >>> 0);
-  }
+  let hit = search.needle ? BLOCK_SIZE : 0;
+  if (hit && search.mayBeLong) hit = search.capitals.indexOf(search.needle as string, from) >>> 0;
+  if (hit && search.shortName) hit = Math.min(hit, search.capitals.indexOf(search.shortName, from) >>> 0);
   search.hit = hit;
 }
 
@@ -143,10 +142,13 @@ function takeBlock(search: Search, bytes: Uint8Array): boolean {
   search.recent[++search.blockIndex % RECENT_BLOCKS] = text;
   search.bytes = bytes;
   // biome-ignore format: one term for each slot, as a loop would take three times as long
-  search.marks =
+  const marks =
     text[0] + text[32] + text[64] + text[96] + text[128] + text[160] + text[192] + text[224] +
     text[256] + text[288] + text[320] + text[352] + text[384] + text[416] + text[448] + text[480] + '\0';
-  if (search.needle) {
+  // A long name of one slot starts with 'A', and short names are in capitals unless they start otherwise.
+  search.mayBeLong = !search.fitsOneSlot || marks.includes('A') || marks !== marks.toUpperCase();
+  search.capitals = text;
+  if (search.needle && search.mayBeLong) {
     search.capitals = text.toUpperCase();
     // This keeps Espruino from taking the start of a needle, at the very end, for the whole.
     search.capitals += '\x01';
@@ -155,8 +157,8 @@ function takeBlock(search: Search, bytes: Uint8Array): boolean {
   if (search.hit < BLOCK_SIZE) search.hit = 0;
   else findHit(search, 0);
   // Nothing matters before the needle, the directory's end or, if a gap is wanted, a deleted slot.
-  let slot = Math.min(search.hit >>> 5, search.marks.indexOf('\0'));
-  if (search.slots) slot = Math.min(slot, search.marks.indexOf('\xe5') >>> 0);
+  let slot = Math.min(search.hit >>> 5, marks.indexOf('\0'));
+  if (search.slots) slot = Math.min(slot, marks.indexOf('\xe5') >>> 0);
   search.offset = slot * SLOT_SIZE;
   search.skipped = slot === SLOTS_PER_BLOCK;
   if (search.slots && slot) {
