@@ -6,7 +6,8 @@ import type { Operation } from '../io/operation.ts';
 import { blockOfEntry, type Entry, isDirectory } from '../layout/entry.ts';
 import { type Layout, UNKNOWN } from '../layout/layout.ts';
 import { writtenBytes } from './content.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { LiveEntry } from './live-entries.ts';
+import type { VolumeState } from './state.ts';
 
 /** How often moving data may meet further bad blocks before the file's changes are given up. */
 const MOST_ROUNDS = 8;
@@ -44,19 +45,19 @@ function* keepsClusters(layout: Layout, entry: LiveEntry, dropped: number[]): Op
 }
 
 /** Cancels whatever was to follow a change that is not going to be stored. Returns true if it cancels a removal. */
-function cancelPending(state: VolumeState, dropped: number[]): boolean {
+function cancelPending({ pending, ownership }: VolumeState, dropped: number[]): boolean {
   const isDropped = (entry: Entry): boolean => dropped.includes(blockOfEntry(entry));
-  if (state.pendingRestore && isDropped(state.pendingRestore)) state.pendingRestore = undefined;
-  const staying = state.pendingBatch.filter(isDropped);
-  state.pendingBatch = state.pendingBatch.filter((entry) => !isDropped(entry));
-  for (const { first, clusters } of staying) if (clusters > 0) state.doubtful.add(first);
-  if (!state.pendingRemoval) return staying.length > 0;
-  const { entry, movedDirectory } = state.pendingRemoval;
+  if (pending.restore && isDropped(pending.restore)) pending.restore = undefined;
+  const staying = pending.batch.filter(isDropped);
+  pending.batch = pending.batch.filter((entry) => !isDropped(entry));
+  for (const { first, clusters } of staying) if (clusters > 0) ownership.crossLinked.add(first);
+  if (!pending.removal) return staying.length > 0;
+  const { entry, movedDirectory } = pending.removal;
   // If only ".." is left wrong, the directory's old name can still go.
   const goesOn = movedDirectory && !isDropped(movedDirectory) && !isDropped(entry);
-  state.pendingRemoval = goesOn ? { entry } : undefined;
+  pending.removal = goesOn ? { entry } : undefined;
   // The name stays, perhaps beside a new one.
-  if (isDropped(entry) && entry.clusters > 0) state.doubtful.add(entry.first);
+  if (isDropped(entry) && entry.clusters > 0) ownership.crossLinked.add(entry.first);
   return !goesOn;
 }
 
@@ -72,7 +73,7 @@ function* giveUpMetadata(state: VolumeState, dropped: number[], wasDirty: boolea
   for (const entry of state.entries) {
     entry.cursorIndex = 0;
     if (entry.directory) named.push(entry);
-    else if (entry.replaced) state.doubtful.add(entry.first);
+    else if (entry.replaced) state.ownership.crossLinked.add(entry.first);
     else if (entry !== layout.root && mayStillBeNamed) abandon(state, entry, false);
   }
   for (const entry of named) {
@@ -156,7 +157,7 @@ export function* workAroundBadBlocks(state: VolumeState): Operation {
   if ((yield* takeOutOfUse(state, bad, rescued)) === 0 || bad.size === 0) return;
   // Closed drafts are about to be freed.
   const isFile = (entry: LiveEntry): boolean =>
-    !isDirectory(entry) && (!!entry.directory || state.isOpen(entry));
+    !isDirectory(entry) && (!!entry.directory || state.live.isOpen(entry));
   for (const entry of state.entries.filter(isFile)) {
     for (let round = 0; !entry.failure; ) {
       try {

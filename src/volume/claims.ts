@@ -5,7 +5,8 @@ import type { Operation } from '../io/operation.ts';
 import { ClusterSet } from '../layout/cluster-set.ts';
 import { type Entry, isDirectory, type Run } from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
-import type { Tail, VolumeState } from './state.ts';
+import type { Tail } from './ownership.ts';
+import type { VolumeState } from './state.ts';
 
 const CLUSTERS_PER_PAUSE = 4096;
 
@@ -49,7 +50,7 @@ export class ClusterClaims {
     const { first } = entry;
     if (!layout.table.contains(first)) return;
     if (entry.directory && !layout.isPlausible(entry)) {
-      this.#state.doubtful.add(first);
+      this.#state.ownership.crossLinked.add(first);
       return;
     }
     const isTwin = entry.clusters > 0 && this.#firsts.has(first);
@@ -58,7 +59,7 @@ export class ClusterClaims {
     if (!isTwin && entry.clusters > 0 && !entry.contiguous && this.#claimed.has(first)) {
       // It starts in the middle of a chain that has been walked.
       this.#shared.add(first);
-      this.#state.doubtful.add(first);
+      this.#state.ownership.crossLinked.add(first);
       this.#complete = false;
       return;
     }
@@ -107,7 +108,7 @@ export class ClusterClaims {
   *findTails(): Operation<Map<number, Tail>> {
     const tails = new Map<number, Tail>();
     for (const { entry, next } of this.#complete ? this.#tails : []) {
-      if (this.extraNames.has(entry.first) || this.#state.doubtful.has(entry.first)) continue;
+      if (this.extraNames.has(entry.first) || this.#state.ownership.crossLinked.has(entry.first)) continue;
       const count = yield* unlessUnreadable(() => this.#claimTail(next, entry.contiguous));
       if (count) tails.set(entry.first, { first: next, count });
     }

@@ -3,8 +3,9 @@ import { ARCHIVE, type Entry } from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
 import { readContent, reserve, resizeContent, writeContent, writtenBytes } from './content.ts';
 import { create } from './create.ts';
+import type { LiveEntry } from './live-entries.ts';
 import type { Place } from './paths.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 
 const COPY_BYTES = 1 << 18;
 
@@ -27,7 +28,7 @@ export function* unshare(
   entry: LiveEntry,
   keepContent: boolean,
 ): Operation {
-  if (!state.extraNames.get(entry.first) && !state.doubtful.has(entry.first)) return;
+  if (!state.ownership.isShared(entry)) return;
   const fill = keepContent ? (draft: Entry) => copyContent(state.layout, entry, draft) : undefined;
   // The copy of the entry is not open, so its handles go on with the new clusters.
   Object.assign(entry, yield* create(state, { ...place, entry: { ...entry } }, ARCHIVE, fill));

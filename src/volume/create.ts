@@ -2,9 +2,10 @@
 import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, DIRECTORY, type Entry, isDirectory, READ_ONLY } from '../layout/entry.ts';
 import { CREATED } from '../layout/layout.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { pathError } from './path-error.ts';
 import { endsInSeparator, type Place, resolveNew } from './paths.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 import { freeTail } from './survey.ts';
 
 export function checkWritableFile(state: VolumeState, entry: Entry, path: string): void {
@@ -17,7 +18,7 @@ export function checkWritableFile(state: VolumeState, entry: Entry, path: string
 export function* checkPlace(state: VolumeState, place: Place, attributes: number): Operation {
   if (place.entry) {
     checkWritableFile(state, place.entry, place.path);
-    if (!state.isReplaceable(place.entry)) throw pathError('EBUSY', place.path);
+    if (!state.live.isReplaceable(place.entry)) throw pathError('EBUSY', place.path);
     return yield* freeTail(state, place.entry);
   }
   if (attributes === ARCHIVE && endsInSeparator(place.path)) throw pathError('EISDIR', place.path);
@@ -31,7 +32,7 @@ export function* startDraft(state: VolumeState, attributes: number): Operation<L
   draft.writtenAt = state.now();
   state.layout.setTime(draft, CREATED, draft.writtenAt);
   state.applyWriteTime(draft);
-  state.track(draft);
+  state.live.track(draft);
   return draft;
 }
 
@@ -62,8 +63,8 @@ export function* linkDraft(state: VolumeState, place: Place, draft: LiveEntry): 
     state.changes++;
     yield* layout.cache.flush();
   } catch (error) {
-    if (old) state.pendingRestore = old;
-    else if (entry) state.pendingRemoval = { entry };
+    if (old) state.pending.restore = old;
+    else if (entry) state.pending.removal = { entry };
     throw error;
   }
   if (old) state.freeLater(old);

@@ -1,7 +1,8 @@
 import { BLOCK_SIZE } from '../block/device.ts';
 import { isDirectory } from '../layout/entry.ts';
 import { ACCESSED, CREATED, MODIFIED } from '../layout/layout.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { LiveEntry } from './live-entries.ts';
+import type { VolumeState } from './state.ts';
 
 export interface EntryInfo {
   size: number;

@@ -6,9 +6,10 @@ import { isDirectory } from '../layout/entry.ts';
 import { readContent, readToEnd, reserve, resizeContent, writeContent } from './content.ts';
 import { describe, type EntryInfo } from './describe.ts';
 import { APPEND, READ, SYNC, WRITE } from './flags.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { pathError } from './path-error.ts';
 import { confirmCard } from './reinsertion.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 
 function checkOffset(offset: number): number {
   if (offset >= 0 && offset === Math.floor(offset)) return offset;
@@ -31,7 +32,7 @@ export class File {
     this.entry = entry;
     this.path = path;
     this.mode = mode;
-    state.track(entry, 1, this.#writable);
+    state.live.track(entry, 1, this.#writable);
   }
 
   get #writable(): boolean {
@@ -44,11 +45,11 @@ export class File {
     if (this.closed || state.closed) throw sdError('EBADF', 'the file is closed');
     if (access & ~this.mode) throw sdError('EBADF', `not open for ${access & READ ? 'reading' : 'writing'}`);
     if (access && isDirectory(this.entry)) throw pathError('EISDIR', this.path);
-    state.report();
+    state.syncFailure.report();
     if (state.layout.cache.disk.media?.mayHaveChanged) yield* confirmCard(state.layout);
     if (state.layout.cache.disk.failedWrite) yield* state.recover(this.#writable && access !== READ);
     if (this.entry.failure) throw this.entry.failure;
-    if (state.inTransition) yield* state.flushPending();
+    if (state.pending.any) yield* state.flushPending();
     if (access !== WRITE) return;
     state.checkWritable(this.entry);
     yield* state.beginChange();
@@ -98,7 +99,7 @@ export class File {
       yield* state.commit(entry);
     } catch (error) {
       entry.record = record;
-      state.pendingRestore = entry;
+      state.pending.restore = entry;
       throw error;
     }
   }
@@ -151,7 +152,7 @@ export class File {
   /** Closes the file with no I/O. The volume's next change stores what is left. */
   detach(): void {
     if (!this.closed && !this.state.closed && !this.entry.failure)
-      this.state.track(this.entry, -1, this.#writable);
+      this.state.live.track(this.entry, -1, this.#writable);
     this.closed = true;
   }
 
@@ -160,10 +161,10 @@ export class File {
     this.detach();
     if (this.state.layout.cache.disk.failedWrite) yield* this.state.recover(this.#writable);
     if (this.entry.failure && this.#writable) throw this.entry.failure;
-    if (this.state.inTransition) yield* this.state.flushPending();
+    if (this.state.pending.any) yield* this.state.flushPending();
     // Others may keep the file open for long, and what was written has to be on the card now.
     if (this.#writable) yield* this.state.commit(this.entry);
     yield* this.state.release(this.entry);
-    this.state.report();
+    this.state.syncFailure.report();
   }
 }

@@ -3,8 +3,9 @@ import { sdError } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, HIDDEN, READ_ONLY, SYSTEM } from '../layout/entry.ts';
 import { ACCESSED, MODIFIED } from '../layout/layout.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { hasMoveMark } from './move-mark.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 import { freeTail } from './survey.ts';
 
 const SETTABLE_ATTRIBUTES = READ_ONLY | HIDDEN | SYSTEM | ARCHIVE;
@@ -24,7 +25,7 @@ export function setTimes(state: VolumeState, entry: LiveEntry, atimeMs: number, 
   return edit(state, entry, () => {
     entry.writtenAt = undefined;
     // The old name of a half-moved file keeps its mark, which is how a repair knows which name to keep.
-    const isHalfMoved = state.extraNames.get(entry.first) && hasMoveMark(state.layout, entry);
+    const isHalfMoved = state.ownership.extraNames.get(entry.first) && hasMoveMark(state.layout, entry);
     if (!isHalfMoved) state.layout.setTime(entry, ACCESSED, atimeMs);
     state.layout.setTime(entry, MODIFIED, mtimeMs);
   });

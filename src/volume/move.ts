@@ -7,11 +7,12 @@ import { ACCESSED, MODIFIED } from '../layout/layout.ts';
 import { findRoomInBlock, type Renamed, renameInBlock, replaceInBlock } from '../layout/rename-in-block.ts';
 import { copyContent } from './copy.ts';
 import { startDraft, withContentOf } from './create.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { hasMoveMark, MOVE_MARK_MS } from './move-mark.ts';
 import { pathError } from './path-error.ts';
 import { endsInSeparator, type Place } from './paths.ts';
 import { checkRemovable } from './remove.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 import { freeTail } from './survey.ts';
 
 /** Settings and state files are smaller than this, and copying it takes about a tenth of a second. */
@@ -26,7 +27,7 @@ function* finishInBlock(
 ): Operation {
   state.changes++;
   if (target) state.freeLater(target);
-  if (leftover) state.pendingRemoval = { entry: leftover };
+  if (leftover) state.pending.removal = { entry: leftover };
   Object.assign(source, moved);
   yield* state.layout.cache.flush();
   yield* state.flushPending();
@@ -35,7 +36,7 @@ function* finishInBlock(
 /** Second: the target is given a copy of a small file. Returns false if none can be made. */
 function* replaceWithCopy(state: VolumeState, source: LiveEntry, target: LiveEntry): Operation<boolean> {
   const { layout } = state;
-  if (isDirectory(source) || source.size > LARGEST_COPIED_BYTES || state.isOpen(source)) return false;
+  if (isDirectory(source) || source.size > LARGEST_COPIED_BYTES || state.live.isOpen(source)) return false;
   yield* freeTail(state, source);
   const draft = yield* startDraft(state, ARCHIVE);
   try {
@@ -51,7 +52,7 @@ function* replaceWithCopy(state: VolumeState, source: LiveEntry, target: LiveEnt
   yield* layout.update(layout.inPlaceOf(target, withContentOf(source, draft)));
   state.changes++;
   draft.clusters = 0;
-  state.pendingRemoval = { entry: source };
+  state.pending.removal = { entry: source };
   state.freeLater(target);
   state.freeLater(source);
   yield* state.flushPending();
@@ -69,7 +70,7 @@ function* moveInSteps(state: VolumeState, source: LiveEntry, place: Place, targe
   layout.setTime(marked, ACCESSED, MOVE_MARK_MS);
   // If the move fails, the true time has to be stored again.
   source.changed = true;
-  state.track(source);
+  state.live.track(source);
   yield* state.commit(marked);
 
   let moved: LiveEntry;
@@ -81,7 +82,7 @@ function* moveInSteps(state: VolumeState, source: LiveEntry, place: Place, targe
     moved = yield* layout.insert(place.directory, place.name, source);
   }
   state.changes++;
-  state.pendingRemoval = { entry: { ...source }, movedDirectory: changesParent ? source : undefined };
+  state.pending.removal = { entry: { ...source }, movedDirectory: changesParent ? source : undefined };
   Object.assign(source, moved);
   source.changed = false;
   yield* state.flushPending();
@@ -108,7 +109,7 @@ export function* moveEntry(state: VolumeState, source: LiveEntry, from: string, 
   if (target) {
     if (isInside(source.directory, target)) throw pathError('ENOTEMPTY', from);
     yield* checkRemovable(state, target, place.path, isDirectory(source));
-    if (!state.isReplaceable(target)) throw pathError('EBUSY', place.path);
+    if (!state.live.isReplaceable(target)) throw pathError('EBUSY', place.path);
     yield* freeTail(state, target);
   } else {
     if (source.directory.id === place.directory.id) slot = yield* findRoomInBlock(layout, source, place.name);

@@ -36,7 +36,7 @@ function* openAt(state: VolumeState, place: Place, mode: number): Operation<File
   if (mode & WRITE) {
     checkWritableFile(state, entry, path);
     // Looking past the size of a file with content would mean reading its whole chain.
-    if (state.tails || !entry.size || mode & TRUNCATE) yield* freeTail(state, entry);
+    if (state.ownership.tails || !entry.size || mode & TRUNCATE) yield* freeTail(state, entry);
     yield* unshare(state, place, entry, !(mode & TRUNCATE));
   }
   const file = new File(state, entry, path, mode);

@@ -3,8 +3,9 @@ import type { Operation } from '../io/operation.ts';
 import type { DirectoryScan } from '../layout/directory-scan.ts';
 import { type Entry, isDirectory } from '../layout/entry.ts';
 import { checkName, MAX_NAME_UNITS, trimName } from '../layout/names.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { pathError } from './path-error.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 
 /** Where a path leads: a name in a directory, and the entry of that name if there is one. */
 export interface Place {
@@ -40,7 +41,7 @@ export function* resolve(state: VolumeState, path: string): Operation<Place> {
       directory = entry;
       name = trimName(part);
       entry = yield* state.layout.search.find(directory, part);
-      if (entry) entry = state.current(entry);
+      if (entry) entry = state.live.current(entry);
       if (entry?.damage) throw corrupt(entry.damage);
       if (entry) refuseCycle(entry);
       if (!entry && name.length > MAX_NAME_UNITS) checkName(name);
@@ -70,5 +71,5 @@ export function endsInSeparator(path: string): boolean {
 export function* nextChild(state: VolumeState, scan: DirectoryScan): Operation<LiveEntry | undefined> {
   let entry = yield* scan.next();
   while (entry?.internal) entry = yield* scan.next();
-  return entry && state.current(entry);
+  return entry && state.live.current(entry);
 }

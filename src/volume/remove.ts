@@ -1,9 +1,10 @@
 import type { Operation } from '../io/operation.ts';
 import { DirectoryScan } from '../layout/directory-scan.ts';
 import { isDirectory } from '../layout/entry.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { pathError } from './path-error.ts';
 import { nextChild, refuseCycle } from './paths.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 import { freeTail } from './survey.ts';
 
 /** How many entries of a tree are removed at once. A power cut can leave the clusters of that many for a repair. */
@@ -33,7 +34,7 @@ function* prepareRemoval(
   asDirectory: boolean,
 ): Operation {
   yield* checkRemovable(state, entry, path, asDirectory);
-  if (state.isOpen(entry)) throw pathError('EBUSY', path);
+  if (state.live.isOpen(entry)) throw pathError('EBUSY', path);
   state.checkWritable(entry);
   yield* freeTail(state, entry);
   yield* state.beginChange();
@@ -47,7 +48,7 @@ export function* removeEntry(
 ): Operation {
   yield* prepareRemoval(state, entry, path, asDirectory);
   state.changes++;
-  state.pendingRemoval = { entry };
+  state.pending.removal = { entry };
   state.freeLater(entry);
   yield* state.flushPending();
 }
@@ -63,7 +64,7 @@ interface Doomed {
 function* removeTogether(state: VolumeState, entries: LiveEntry[]): Operation {
   if (entries.length === 0) return;
   state.changes++;
-  state.pendingBatch = entries;
+  state.pending.batch = entries;
   for (const entry of entries) state.freeLater(entry);
   yield* state.flushPending();
 }

@@ -3,32 +3,20 @@ import type { Operation } from '../io/operation.ts';
 import { ready } from '../io/ready.ts';
 import { ARCHIVE, blockOfEntry, type Entry, isDirectory } from '../layout/entry.ts';
 import { ACCESSED, type Layout, MODIFIED } from '../layout/layout.ts';
+import { LiveEntries, type LiveEntry } from './live-entries.ts';
+import { Ownership } from './ownership.ts';
+import { PendingSteps } from './pending.ts';
 import { confirmCard } from './reinsertion.ts';
 
-/** An entry that open files share, or that has changes still to be stored. */
-export interface LiveEntry extends Entry {
-  /** The card does not hold its latest state yet. */
-  changed?: boolean;
-  /** When it was last written, if its record does not say so yet. */
-  writtenAt?: number;
-  /** Another file has taken its name. Its clusters stay for those that still read it. */
-  replaced?: boolean;
-  /** Why its changes could not be stored. It is no longer live, and its handles fail with this. */
-  failure?: Error;
-}
+/** A failure that no call was there to receive. A later call throws it, once. */
+class DeferredError {
+  error: Error | undefined;
 
-/** The part of a chain that lies past its file's size. */
-export interface Tail {
-  first: number;
-  count: number;
-}
-
-/** The last step of an unlink or a move. */
-interface Removal {
-  /** The name to remove. */
-  entry: Entry;
-  /** A directory that has moved, and whose record of its parent has to change first. */
-  movedDirectory?: Entry;
+  report(): void {
+    const { error } = this;
+    this.error = undefined;
+    if (error) throw error;
+  }
 }
 
 /**
@@ -38,23 +26,17 @@ interface Removal {
 export class VolumeState {
   readonly layout: Layout;
   readonly now: () => number;
+  readonly live = new LiveEntries();
+  readonly pending = new PendingSteps();
+  readonly ownership = new Ownership();
+  /** The failure of a timed sync. The next call reports it. */
+  readonly syncFailure = new DeferredError();
+  /** Written data has been given up. The volume's next `sync` or `close` reports it. */
+  readonly dataLoss = new DeferredError();
   /** Why the volume cannot be changed, if it cannot. */
   readOnlyBecause: string | undefined;
-  /** For each first cluster that a power cut left under several names, how many names are extra. */
-  extraNames = new Map<number, number>();
-  /** The first clusters of files whose clusters may be another's. They are neither written to nor freed. */
-  readonly doubtful = new Set<number>();
-  /** Once the volume has been surveyed: by first cluster, the tail of each file that has one. */
-  tails: Map<number, Tail> | undefined;
-  pendingRemoval: Removal | undefined;
-  /** Names to remove together. None of them is inside another. */
-  pendingBatch: Entry[] = [];
-  /** An entry as it was before a call that failed. The card may hold it as that call left it. */
-  pendingRestore: Entry | undefined;
   /** Counts the changes that may have reached the card, so that a failed call can tell if it made one. */
   changes = 0;
-  /** The failure of a sync that no call asked for. The next call reports it. */
-  unreported: Error | undefined;
   /** Called for each write, which leaves an entry to be synced. */
   onWrite: () => void = () => {};
   /** Called before anything else is done after a write has failed. */
@@ -63,13 +45,8 @@ export class VolumeState {
   /** Something has been changed since the volume was mounted, or was last marked as closed. */
   modified = false;
   markedInUse = false;
-  /** Each live entry, with its count of open files, and of those that are open for writing. */
-  readonly #live = new Map<LiveEntry, { open: number; writing: number }>();
-
   /** The failed write that a call which only reads has last looked into. */
   #seenByReader: unknown;
-  /** Written data has been given up. The volume's next `sync` or `close` reports it. */
-  #loss: Error | undefined;
 
   constructor(layout: Layout, now: () => number) {
     this.layout = layout;
@@ -79,10 +56,10 @@ export class VolumeState {
   /** Starts a path operation. One that only reads is not held up by another file's failed write. */
   *enter(toChange = false): Operation {
     if (this.closed) throw sdError('EBADF', 'the volume is closed');
-    this.report();
+    this.syncFailure.report();
     if (this.layout.cache.disk.media) yield* confirmCard(this.layout);
     if (this.layout.cache.disk.failedWrite) yield* this.recover(toChange);
-    if ((toChange && this.#live.size > 0) || this.inTransition) yield* this.flushPending();
+    if ((toChange && this.live.size > 0) || this.pending.any) yield* this.flushPending();
   }
 
   /** A call that only reads tries this once for each failed write, and goes on if the card takes no writes. */
@@ -99,36 +76,16 @@ export class VolumeState {
 
   /** Forgets an entry's changes, and leaves its clusters for a check to find. */
   abandon(entry: LiveEntry, failure: Error, losesData: boolean): void {
-    this.#live.delete(entry);
-    if (this.pendingRestore === entry) this.pendingRestore = undefined;
+    this.live.delete(entry);
+    if (this.pending.restore === entry) this.pending.restore = undefined;
     Object.assign(entry, { failure, changed: false });
     this.layout.unfinished++;
-    if (losesData) this.#loss = failure;
-  }
-
-  reportLoss(): void {
-    const loss = this.#loss;
-    this.#loss = undefined;
-    if (loss) throw loss;
-  }
-
-  /** A directory is not yet what the calls so far have made of it. */
-  get inTransition(): boolean {
-    return (
-      this.pendingRemoval !== undefined || this.pendingRestore !== undefined || this.pendingBatch.length > 0
-    );
+    if (losesData) this.dataLoss.error = failure;
   }
 
   /** Every entry that the volume holds on to between calls. */
   get entries(): LiveEntry[] {
-    const pending = [this.pendingRemoval?.entry, this.pendingRemoval?.movedDirectory, this.pendingRestore];
-    return [...this.#live.keys(), ...this.pendingBatch, ...pending.filter((entry) => entry !== undefined)];
-  }
-
-  report(): void {
-    const error = this.unreported;
-    this.unreported = undefined;
-    if (error) throw error;
+    return [...this.live.keys(), ...this.pending.entries];
   }
 
   /** With `entry`, the block that lists it must take writes too. */
@@ -148,31 +105,6 @@ export class VolumeState {
     yield* this.layout.markInUse(true);
     yield* this.layout.cache.flush();
     this.markedInUse = true;
-  }
-
-  /** Keeps an entry live until `release` has stored it. Only `File` changes the counts, with `opened`. */
-  track(entry: LiveEntry, opened = 0, toWrite = false): void {
-    const { open, writing } = this.#live.get(entry) ?? { open: 0, writing: 0 };
-    this.#live.set(entry, { open: open + opened, writing: toWrite ? writing + opened : writing });
-  }
-
-  isOpen(entry: LiveEntry): boolean {
-    return !this.closed && (this.#live.get(entry)?.open ?? 0) > 0;
-  }
-
-  /** A file can be replaced under its readers, as on Linux. What a writer went on to write would be lost. */
-  isReplaceable(entry: LiveEntry): boolean {
-    return !this.isOpen(entry) || (!isDirectory(entry) && this.#live.get(entry)?.writing === 0);
-  }
-
-  /** The one object that stands for an entry just read, so that all who use it see the same size and chain. */
-  current(entry: Entry): LiveEntry {
-    for (const live of this.#live.keys()) {
-      if (live.id !== entry.id) continue;
-      live.directory = entry.directory;
-      return live;
-    }
-    return entry;
   }
 
   markWritten(entry: LiveEntry, time: number = this.now()): void {
@@ -215,65 +147,42 @@ export class VolumeState {
 
   /** Finishes with a live entry, unless it is still open. */
   *release(entry: LiveEntry): Operation {
-    if (this.isOpen(entry) || !this.#live.has(entry)) return;
+    if (this.live.isOpen(entry) || !this.live.has(entry)) return;
     if (entry.replaced) {
-      if (this.#dropExtraName(entry)) entry.clusters = 0;
+      if (this.ownership.dropName(entry)) entry.clusters = 0;
       entry.replaced = false;
     }
     yield* this.trim(entry);
-    this.#live.delete(entry);
+    this.live.delete(entry);
   }
 
   /** The entry is losing its name or its content. `flushPending` frees the clusters, once that is on the card. */
   freeLater(entry: LiveEntry): void {
-    if (this.isOpen(entry)) {
+    if (this.live.isOpen(entry)) {
       // If it is half-moved, its readers stand for the name until they close.
       Object.assign(entry, { directory: undefined, id: 0, changed: false, replaced: true });
       return;
     }
-    if (this.#dropExtraName(entry)) return;
+    if (this.ownership.dropName(entry)) return;
     if (isDirectory(entry)) this.layout.search.forget(entry);
-    this.track({ ...entry, directory: undefined, id: 0 });
-  }
-
-  /** Counts one name fewer, if another still leads to the entry's clusters, and says whether they have to stay. */
-  #dropExtraName({ first }: Entry): boolean {
-    const extra = this.extraNames.get(first);
-    if (extra) this.extraNames.set(first, extra - 1);
-    return Boolean(extra) || this.doubtful.has(first);
+    this.live.track({ ...entry, directory: undefined, id: 0 });
   }
 
   /** Stores all that is pending, except for open files. */
   *flushPending(): Operation {
-    const { layout } = this;
-    if (layout.cache.disk.failedWrite) yield* this.recover(true);
-    if (this.pendingRestore) {
-      yield* layout.update(this.pendingRestore);
-      yield* layout.cache.flush();
-      this.pendingRestore = undefined;
-    }
-    if (this.pendingRemoval) {
-      const { entry, movedDirectory } = this.pendingRemoval;
-      yield* layout.cache.flush();
-      if (movedDirectory) yield* layout.linkParent(movedDirectory);
-      yield* layout.cache.flush();
-      yield* layout.remove(entry);
-      yield* layout.cache.flush();
-      this.pendingRemoval = undefined;
-    }
-    if (this.pendingBatch.length > 0) yield* this.#removeBatch();
-    for (const entry of this.#live.keys()) if (!this.isOpen(entry)) yield* this.release(entry);
+    if (this.layout.cache.disk.failedWrite) yield* this.recover(true);
+    const isBatch = this.pending.batch.length > 0;
+    if (this.pending.any) yield* this.pending.store(this.layout);
+    if (isBatch) yield* this.#freeTogether();
+    for (const entry of this.live.keys()) if (!this.live.isOpen(entry)) yield* this.release(entry);
   }
 
-  /** Once all the names are off the card, their clusters can be freed in any order, and so with one flush. */
-  *#removeBatch(): Operation {
+  /** Once a batch's names are off the card, their clusters can be freed in any order, and so with one flush. */
+  *#freeTogether(): Operation {
     const { layout } = this;
-    yield* layout.remove(...this.pendingBatch);
-    yield* layout.cache.flush();
-    this.pendingBatch = [];
-    for (const entry of this.#live.keys()) {
+    for (const entry of this.live.keys()) {
       if (entry.directory || !entry.clusters || entry.replaced || entry === layout.root) continue;
-      if (!this.isOpen(entry)) yield* layout.shrink(entry, 0);
+      if (!this.live.isOpen(entry)) yield* layout.shrink(entry, 0);
       yield;
     }
     yield* layout.cache.flush();
@@ -288,7 +197,7 @@ export class VolumeState {
   *syncFiles(): Operation {
     yield* this.flushPending();
     const { layout } = this;
-    const changed = [...this.#live.keys()].filter((entry) => entry.changed && entry.directory);
+    const changed = [...this.live.keys()].filter((entry) => entry.changed && entry.directory);
     if (changed.length === 0) return;
     yield* layout.cache.flush();
     for (const entry of changed) {
@@ -312,7 +221,7 @@ export class VolumeState {
     if (!this.modified) return;
     yield* this.flushPending();
     // The clusters of a draft or a replaced file have no name, so the volume is not clean.
-    const open = [...this.#live.keys()];
+    const open = [...this.live.keys()];
     if (open.some((entry) => !entry.directory && entry !== layout.root)) return yield* this.sync();
     this.markedInUse = false;
     for (const entry of open) yield* this.trim(entry);
@@ -327,8 +236,9 @@ export class VolumeState {
   /** Closes the open files too. The volume is closed even if this fails, and calling it again tries again. */
   *close(): Operation {
     this.closed = true;
+    this.live.closeAll();
     yield* this.quiesce();
-    this.report();
-    this.reportLoss();
+    this.syncFailure.report();
+    this.dataLoss.report();
   }
 }

@@ -3,9 +3,10 @@ import type { Operation } from '../io/operation.ts';
 import { DirectoryScan } from '../layout/directory-scan.ts';
 import { blockOfEntry, type Entry, isDirectory } from '../layout/entry.ts';
 import { ClusterClaims, findTail } from './claims.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { hasMoveMark, looksMoved } from './move-mark.ts';
 import { nextChild } from './paths.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 
 /** The ids of files that are the old half of a move which only changed how their name is spelt. */
 function* findRespelt(state: VolumeState, directory: Entry): Operation<Set<number>> {
@@ -27,7 +28,7 @@ function* findRespelt(state: VolumeState, directory: Entry): Operation<Set<numbe
 
 function* finishMove(state: VolumeState, entry: Entry, movedDirectory?: Entry): Operation {
   yield* state.beginChange();
-  state.pendingRemoval = { entry, movedDirectory };
+  state.pending.removal = { entry, movedDirectory };
   yield* state.flushPending();
 }
 
@@ -66,7 +67,7 @@ function* walk(state: VolumeState, finishesMoves: boolean, claims: ClusterClaims
       } else {
         if (isFolder && !twin && layout.isPlausible(child)) directories.set(child.first, child);
         for (const content of layout.otherContent(child)) yield* claims.add(content);
-        if (!child.internal) yield* claims.add(state.current(child));
+        if (!child.internal) yield* claims.add(state.live.current(child));
       }
     }
     complete &&= !scan.unread;
@@ -82,9 +83,9 @@ export function* surveyVolume(state: VolumeState, finishesMoves: boolean): Opera
     if (!entry.directory && entry !== state.layout.root) yield* claims.add(entry);
   const complete = yield* walk(state, finishesMoves, claims);
   yield* claims.avoidUnlinkedData();
-  for (const first of yield* claims.findSharers()) state.doubtful.add(first);
-  state.extraNames = claims.extraNames;
-  state.tails = complete ? yield* claims.findTails() : new Map();
+  for (const first of yield* claims.findSharers()) state.ownership.crossLinked.add(first);
+  state.ownership.extraNames = claims.extraNames;
+  state.ownership.tails = complete ? yield* claims.findTails() : new Map();
 }
 
 /**
@@ -93,12 +94,12 @@ export function* surveyVolume(state: VolumeState, finishesMoves: boolean): Opera
  */
 export function* freeTail(state: VolumeState, entry: LiveEntry): Operation {
   if (!entry.directory || isDirectory(entry) || state.readOnlyBecause) return;
-  if (!state.tails && (yield* findTail(state.layout, entry))) yield* surveyVolume(state, false);
-  const tail = state.tails?.get(entry.first);
+  if (!state.ownership.tails && (yield* findTail(state.layout, entry))) yield* surveyVolume(state, false);
+  const tail = state.ownership.tails?.get(entry.first);
   // A file that was open during the survey may have grown or shrunk since.
   if (!tail || tail.first !== (yield* findTail(state.layout, entry))) return;
   yield* state.beginChange();
-  state.tails?.delete(entry.first);
+  state.ownership.tails?.delete(entry.first);
   entry.clusters += tail.count;
   // An empty file's record has to stop naming its first cluster.
   entry.changed ||= entry.size === 0;

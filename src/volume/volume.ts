@@ -9,13 +9,14 @@ import { checkPlace, create, linkDraft, makeDirectory, startDraft } from './crea
 import { describe, type EntryInfo } from './describe.ts';
 import { File } from './file.ts';
 import { APPEND, CREATE, READ, WRITE } from './flags.ts';
+import type { LiveEntry } from './live-entries.ts';
 import { setAttributeBits, setTimes } from './metadata.ts';
 import { moveEntry } from './move.ts';
 import { appendFile, openFile, truncateFile } from './open.ts';
 import { pathError } from './path-error.ts';
 import { lookUp, resolve, resolveNew } from './paths.ts';
 import { removeEntry, removeTree } from './remove.ts';
-import type { LiveEntry, VolumeState } from './state.ts';
+import type { VolumeState } from './state.ts';
 import { type Listed, listTree, makeTree, readBatch } from './tree.ts';
 
 /** Sizes as `statfs` gives them: `bsize` bytes a cluster, and counts of clusters. */
@@ -203,7 +204,7 @@ export class Volume {
   *sync(): Operation {
     yield* this.state.enter();
     yield* this.state.sync();
-    this.state.reportLoss();
+    this.state.dataLoss.report();
   }
 
   close(): Operation {

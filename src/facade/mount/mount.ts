@@ -99,7 +99,7 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
 
   /** Whether a read or write that needs no I/O may skip the queue. */
   isIdle(): boolean {
-    return this.runner.isIdle() && !this.core.state.unreported && !this.#missedSync();
+    return this.runner.isIdle() && !this.core.state.syncFailure.error && !this.#missedSync();
   }
 
   /**
@@ -107,7 +107,7 @@ export class Mount<F extends Facade = Facade, Device extends BlockDevice = Block
    * write, and in real time no sync falls due unnoticed for longer than the millisecond that they share.
    */
   isIdleAt(time: number): boolean {
-    if (time === this.#checkedAt) return this.runner.isIdle() && !this.core.state.unreported;
+    if (time === this.#checkedAt) return this.runner.isIdle() && !this.core.state.syncFailure.error;
     const idle = this.isIdle();
     if (idle && this.#inRealTime) this.#checkedAt = time;
     return idle;

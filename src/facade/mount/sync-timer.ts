@@ -50,7 +50,7 @@ export class SyncTimer {
       const cause = withCode(error);
       const why = cause.message.replace(`${cause.code}: `, '');
       const advice = 'nothing is lost yet, since the next sync tries again';
-      state.unreported ??= Object.assign(sdError(cause.code, `a timed sync failed: ${why}`, advice), {
+      state.syncFailure.error ??= Object.assign(sdError(cause.code, `a timed sync failed: ${why}`, advice), {
         cause,
       });
       this.start(Math.max(this.#syncMs, FAILURE_RETRY_MS));

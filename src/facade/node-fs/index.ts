@@ -55,15 +55,15 @@ function throwIfFailed(error: unknown): void {
 
 /** No error may come of this, so the failure of a timed sync is left for the next call to report. */
 function* isThere(core: Volume, path: unknown): Operation<boolean> {
-  const { unreported } = core.state;
-  core.state.unreported = undefined;
+  const unreported = core.state.syncFailure.error;
+  core.state.syncFailure.error = undefined;
   try {
     yield* core.access(toPath(path), false);
     return true;
   } catch {
     return false;
   } finally {
-    core.state.unreported = unreported;
+    core.state.syncFailure.error = unreported;
   }
 }
 
