@@ -78,7 +78,8 @@ export async function runJob(subject: Subject, job: Job): Promise<StepResult[]> 
     const [reason = 'the program stopped'] = failure ? [failure] : stray;
     throw new Error(reason, { cause: [`in ${steps[results.length]}`, ...stray.slice(1, 8)].join('\n') });
   }
-  if (module && violations.length > 0) throw new Error(violations[0].message);
+  // After noise, a driver cannot know what the card is doing, and breaks rules to make it listen again.
+  if (module && !job.quirks?.bitErrors && violations.length > 0) throw new Error(violations[0].message);
   const before = new Set(check(job.store.clone()).problems.map(({ kind }) => kind));
   const problem = module && check(store).problems.find(({ kind }) => !before.has(kind));
   if (problem) throw new Error(`the volume is damaged: ${problem.message}`);
