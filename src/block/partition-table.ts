@@ -24,7 +24,7 @@ export interface Partition {
   start: number;
   blockCount: number;
   table: 'none' | 'mbr' | 'gpt';
-  /** The table's claim, which may be wrong: two hex digits in an MBR, a GUID in a GPT. */
+  /** What the table declares, which may be wrong: two hex digits in an MBR, a GUID in a GPT. */
   type?: string;
   /** Only GPT names its partitions. */
   name?: string;

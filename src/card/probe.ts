@@ -10,7 +10,7 @@ export interface ProbeOptions {
 }
 
 export interface ProbeResult {
-  /** What the card claims. */
+  /** The size that the card declares. */
   blockCount: number;
   /** How many blocks, from the first on, keep their data. */
   usableBlocks: number;
@@ -57,7 +57,7 @@ export class CapacityProbe {
     return { blockCount, usableBlocks: high, genuine: high === blockCount };
   }
 
-  /** The first power of two that is block 0 under another name, or else the claimed size. */
+  /** The first power of two that is block 0 under another name, or else the declared size. */
   *#findWrap(): Operation<number> {
     const blocks = [0];
     for (let block = 1; block < this.#device.blockCount; block *= 2) blocks.unshift(block);

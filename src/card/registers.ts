@@ -20,7 +20,7 @@ export interface Csd {
   /** 1 for SDSC, 2 for SDHC and SDXC. */
   readonly version: number;
   readonly blockCount: number;
-  /** The fastest clock that the card claims, in the mode it starts in. */
+  /** The fastest clock that the card declares, in the mode it starts in. */
   readonly maxHz: number;
   /** Bit n is set if the card has the commands of class n. */
   readonly commandClasses: number;

@@ -60,7 +60,7 @@ export function* writeBlocks(link: Link, block: number, data: Uint8Array): Opera
   return yield* readBack(link, block, data.subarray(0, accepted * BLOCK_SIZE));
 }
 
-/** How many of the `accepted` blocks the card vouches for: none, if it cannot count. */
+/** How many of the `accepted` blocks the card says that it stored: none, if it cannot count. */
 function* countWritten(link: Link, accepted: number): Operation<Outcome> {
   const register = new Uint8Array(4);
   const read = yield* readRegister(link, SEND_NUM_WR_BLOCKS, register);
@@ -76,7 +76,7 @@ function* countWritten(link: Link, accepted: number): Operation<Outcome> {
   return yield* checkStatus(link);
 }
 
-/** Settles a doubt about a write that the card's count has left open. */
+/** Finds out how much of a write was stored, where the card's count leaves that open. */
 function* readBack(link: Link, block: number, data: Uint8Array): Operation<Outcome> {
   const stored = new Uint8Array(BLOCK_SIZE);
   const count = data.length / BLOCK_SIZE;

@@ -155,7 +155,7 @@ export function* workAroundBadBlocks(state: VolumeState): Operation {
   const bad = new Set<number>();
   const rescued: Rescued = new Map();
   if ((yield* takeOutOfUse(state, bad, rescued)) === 0 || bad.size === 0) return;
-  // Closed drafts are about to be freed.
+  // Unnamed files that are closed are about to be freed.
   const isFile = (entry: LiveEntry): boolean =>
     !isDirectory(entry) && (!!entry.directory || state.live.isOpen(entry));
   for (const entry of state.entries.filter(isFile)) {

@@ -9,16 +9,16 @@ import type { VolumeState } from './state.ts';
 
 const COPY_BYTES = 1 << 18;
 
-export function* copyContent(layout: Layout, source: Entry, draft: Entry): Operation {
-  yield* reserve(layout, draft, source.size);
+export function* copyContent(layout: Layout, source: Entry, copy: Entry): Operation {
+  yield* reserve(layout, copy, source.size);
   const written = writtenBytes(source);
   const buffer = new Uint8Array(Math.min(COPY_BYTES, written));
   for (let at = 0; at < written; at += buffer.length) {
     const part = buffer.subarray(0, written - at);
     yield* readContent(layout, source, at, part);
-    yield* writeContent(layout, draft, at, part);
+    yield* writeContent(layout, copy, at, part);
   }
-  yield* resizeContent(layout, draft, source.size);
+  yield* resizeContent(layout, copy, source.size);
 }
 
 /** Before a half-moved or cross-linked file is changed, it gets clusters of its own. */
@@ -29,7 +29,7 @@ export function* unshare(
   keepContent: boolean,
 ): Operation {
   if (!state.ownership.isShared(entry)) return;
-  const fill = keepContent ? (draft: Entry) => copyContent(state.layout, entry, draft) : undefined;
+  const fill = keepContent ? (copy: Entry) => copyContent(state.layout, entry, copy) : undefined;
   // The copy of the entry is not open, so its handles go on with the new clusters.
   Object.assign(entry, yield* create(state, { ...place, entry: { ...entry } }, ARCHIVE, fill));
 }

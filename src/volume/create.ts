@@ -1,4 +1,4 @@
-// Whole files and directories are built as nameless drafts, and then named by one block write.
+// Whole files and directories are built unnamed, as with O_TMPFILE, and then linked by one block write.
 import type { Operation } from '../io/operation.ts';
 import { ARCHIVE, DIRECTORY, type Entry, isDirectory, READ_ONLY } from '../layout/entry.ts';
 import { CREATED } from '../layout/layout.ts';
@@ -26,26 +26,26 @@ export function* checkPlace(state: VolumeState, place: Place, attributes: number
   yield* state.layout.findRoom(place.directory, place.name);
 }
 
-export function* startDraft(state: VolumeState, attributes: number): Operation<LiveEntry> {
+export function* createUnnamed(state: VolumeState, attributes: number): Operation<LiveEntry> {
   yield* state.beginChange();
-  const draft: LiveEntry = state.layout.newEntry(attributes);
-  draft.writtenAt = state.now();
-  state.layout.setTime(draft, CREATED, draft.writtenAt);
-  state.applyWriteTime(draft);
-  state.live.track(draft);
-  return draft;
+  const unnamed: LiveEntry = state.layout.newEntry(attributes);
+  unnamed.writtenAt = state.now();
+  state.layout.setTime(unnamed, CREATED, unnamed.writtenAt);
+  state.applyWriteTime(unnamed);
+  state.live.track(unnamed);
+  return unnamed;
 }
 
-export function withContentOf(entry: Entry, draft: Entry): Entry {
-  const { first, clusters, size, contiguous, unwritten } = draft;
+export function withContentOf(entry: Entry, other: Entry): Entry {
+  const { first, clusters, size, contiguous, unwritten } = other;
   return { ...entry, first, clusters, size, contiguous, unwritten, cursorIndex: 0 };
 }
 
 /**
- * Gives the draft's content the name at `place`, and frees what was there. Returns the named entry. If the name
+ * Gives unnamed content the name at `place`, and frees what was there. Returns the named entry. If the name
  * fails to be stored, the next call puts back what was there.
  */
-export function* linkDraft(state: VolumeState, place: Place, draft: LiveEntry): Operation<LiveEntry> {
+export function* linkUnnamed(state: VolumeState, place: Place, unnamed: LiveEntry): Operation<LiveEntry> {
   const { layout } = state;
   const old = place.entry;
   let entry: LiveEntry | undefined;
@@ -53,12 +53,12 @@ export function* linkDraft(state: VolumeState, place: Place, draft: LiveEntry): 
   try {
     if (old) {
       // The file keeps its own record, as it would if it had been rewritten in place.
-      entry = { ...withContentOf(old, draft), record: new Uint8Array(old.record) };
+      entry = { ...withContentOf(old, unnamed), record: new Uint8Array(old.record) };
       state.markWritten(entry);
       state.applyWriteTime(entry);
       yield* layout.update(entry);
     } else {
-      entry = yield* layout.insert(place.directory, place.name, draft);
+      entry = yield* layout.insert(place.directory, place.name, unnamed);
     }
     state.changes++;
     yield* layout.cache.flush();
@@ -68,24 +68,24 @@ export function* linkDraft(state: VolumeState, place: Place, draft: LiveEntry): 
     throw error;
   }
   if (old) state.freeLater(old);
-  draft.clusters = 0;
+  unnamed.clusters = 0;
   entry.changed = false;
   yield* state.flushPending();
   return entry;
 }
 
-/** Creates or replaces what is at `place` with the content that `fill` gives a draft. */
+/** Creates or replaces what is at `place` with the content that `fill` writes. */
 export function* create(
   state: VolumeState,
   place: Place,
   attributes: number,
-  fill?: (draft: Entry) => Operation,
+  fill?: (unnamed: Entry) => Operation,
 ): Operation<LiveEntry> {
   yield* checkPlace(state, place, attributes);
-  const draft = yield* startDraft(state, attributes);
+  const unnamed = yield* createUnnamed(state, attributes);
   try {
-    if (fill) yield* fill(draft);
-    return yield* linkDraft(state, place, draft);
+    if (fill) yield* fill(unnamed);
+    return yield* linkUnnamed(state, place, unnamed);
   } catch (error) {
     yield* state.reclaimAfter(error);
     throw error;
@@ -95,5 +95,5 @@ export function* create(
 export function* makeDirectory(state: VolumeState, path: string): Operation {
   yield* state.enter(true);
   const place = yield* resolveNew(state, path, true);
-  yield* create(state, place, DIRECTORY, (draft) => state.layout.initDirectory(draft, place.directory));
+  yield* create(state, place, DIRECTORY, (unnamed) => state.layout.initDirectory(unnamed, place.directory));
 }

@@ -6,7 +6,7 @@ import { ARCHIVE, type Entry, isDirectory } from '../layout/entry.ts';
 import { ACCESSED, MODIFIED } from '../layout/layout.ts';
 import { findRoomInBlock, type Renamed, renameInBlock, replaceInBlock } from '../layout/rename-in-block.ts';
 import { copyContent } from './copy.ts';
-import { startDraft, withContentOf } from './create.ts';
+import { createUnnamed, withContentOf } from './create.ts';
 import type { LiveEntry } from './live-entries.ts';
 import { hasMoveMark, MOVE_MARK_MS } from './move-mark.ts';
 import { pathError } from './path-error.ts';
@@ -38,9 +38,9 @@ function* replaceWithCopy(state: VolumeState, source: LiveEntry, target: LiveEnt
   const { layout } = state;
   if (isDirectory(source) || source.size > LARGEST_COPIED_BYTES || state.live.isOpen(source)) return false;
   yield* freeTail(state, source);
-  const draft = yield* startDraft(state, ARCHIVE);
+  const copy = yield* createUnnamed(state, ARCHIVE);
   try {
-    yield* copyContent(layout, source, draft);
+    yield* copyContent(layout, source, copy);
   } catch (error) {
     const isUnreadable =
       hasCode(error, 'EUCLEAN') || (hasCode(error, 'EIO') && !layout.cache.disk.failedWrite);
@@ -49,9 +49,9 @@ function* replaceWithCopy(state: VolumeState, source: LiveEntry, target: LiveEnt
     return false;
   }
   yield* layout.cache.flush();
-  yield* layout.update(layout.inPlaceOf(target, withContentOf(source, draft)));
+  yield* layout.update(layout.inPlaceOf(target, withContentOf(source, copy)));
   state.changes++;
-  draft.clusters = 0;
+  copy.clusters = 0;
   state.pending.removal = { entry: source };
   state.freeLater(target);
   state.freeLater(source);

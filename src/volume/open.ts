@@ -52,7 +52,7 @@ export function* openFile(state: VolumeState, path: string, mode: number): Opera
 export function* appendFile(state: VolumeState, path: string, data: Uint8Array, mode: number): Operation {
   const place = yield* findToOpen(state, path, mode);
   if (!place.entry && mode & CREATE && mode & WRITE) {
-    yield* create(state, place, ARCHIVE, (draft) => writeContent(state.layout, draft, 0, data));
+    yield* create(state, place, ARCHIVE, (unnamed) => writeContent(state.layout, unnamed, 0, data));
     return;
   }
   const file = yield* openAt(state, place, mode);

@@ -34,8 +34,8 @@ export function* resolve(state: VolumeState, path: string): Operation<Place> {
     } else if (!isDirectory(entry)) {
       throw pathError('ENOTDIR', path);
     } else if (part === '..') {
-      entry = (entry.directory || root) as LiveEntry;
-      directory = entry.directory || root;
+      entry = entry.directory ?? root;
+      directory = entry.directory ?? root;
       name = entry.name;
     } else if (part && part !== '.') {
       directory = entry;

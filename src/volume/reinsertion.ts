@@ -6,7 +6,7 @@ import { type Layout, UNKNOWN } from '../layout/layout.ts';
 
 /**
  * Keeps the cached blocks, the boot region, and the blocks that name `entries` and their directories. Those
- * vouch for the entries' chains: a change to a file shows in its entry, and a repair in the boot sector's mark.
+ * stand for the entries' chains too: a change to a file shows in its entry, and a repair in the boot sector's mark.
  */
 export function blocksReliedOn(layout: Layout, entries: Entry[], blocks: number[]): number[] {
   const naming = new Set<number>();

@@ -54,7 +54,7 @@ export function* removeEntry(
 }
 
 /** An entry of a tree that is being removed. */
-interface Doomed {
+interface TreeEntry {
   entry: LiveEntry;
   path: string;
   /** Those of a higher rank go first: files, and then directories from the deepest up. */
@@ -70,14 +70,14 @@ function* removeTogether(state: VolumeState, entries: LiveEntry[]): Operation {
 }
 
 /** Empties `batch`. A directory loses its name only once all that was in it is off the card. */
-function* removeBatch(state: VolumeState, batch: Map<number, Doomed>): Operation {
-  const doomed = [...batch.values()].sort((a, b) => b.rank - a.rank);
+function* removeBatch(state: VolumeState, batch: Map<number, TreeEntry>): Operation {
+  const sorted = [...batch.values()].sort((a, b) => b.rank - a.rank);
   batch.clear();
-  for (let next = 0; next < doomed.length; ) {
+  for (let next = 0; next < sorted.length; ) {
     const together: LiveEntry[] = [];
     try {
-      for (const { rank } = doomed[next]; doomed[next]?.rank === rank; next++) {
-        const { entry, path } = doomed[next];
+      for (const { rank } = sorted[next]; sorted[next]?.rank === rank; next++) {
+        const { entry, path } = sorted[next];
         yield* prepareRemoval(state, entry, path, isDirectory(entry));
         together.push(entry);
       }
@@ -100,7 +100,7 @@ export function* removeTree(
     scan: new DirectoryScan(state.layout, directory),
   });
   const stack = [levelOf(top, topPath)];
-  const batch = new Map<number, Doomed>();
+  const batch = new Map<number, TreeEntry>();
   // A user who has named the wrong directory stops it at once, so such a removal starts gently.
   let limit = checkpoint ? FIRST_BATCH_ENTRIES : BATCH_ENTRIES;
   try {

@@ -123,20 +123,28 @@ export class VolumeState {
   }
 
   /** Stores a changed entry, after everything that it refers to. */
-  *commit(entry: LiveEntry): Operation {
-    if (!entry.changed || !entry.directory) return;
+  commit(entry: LiveEntry): Operation {
+    return entry.changed ? this.#commitAll([entry]) : ready();
+  }
+
+  /** Entries that share a block share its write. */
+  *#commitAll(entries: LiveEntry[]): Operation {
     const { layout } = this;
+    const changed = entries.filter((entry) => entry.changed && entry.directory);
+    if (changed.length === 0) return;
     yield* layout.cache.flush();
-    this.applyWriteTime(entry);
-    yield* layout.update(entry);
+    for (const entry of changed) {
+      this.applyWriteTime(entry);
+      yield* layout.update(entry);
+    }
     yield* layout.cache.flush();
-    entry.changed = false;
+    for (const entry of changed) entry.changed = false;
   }
 
   /** Commits an entry, and frees the clusters that it does not need: all of them, if it has no name. */
   *trim(entry: LiveEntry): Operation {
     const { layout } = this;
-    if (entry.changed) yield* this.commit(entry);
+    yield* this.commit(entry);
     if (entry === layout.root || (entry.directory && isDirectory(entry))) return;
     const needed = entry.directory ? layout.clustersFor(entry.size) : 0;
     if (entry.clusters <= needed) return;
@@ -193,19 +201,10 @@ export class VolumeState {
     if (hasCode(error, 'ENOSPC')) yield* this.flushPending();
   }
 
-  /** Stores every file's data, size and times. Entries that share a block share its write. */
+  /** Stores every file's data, size and times. */
   *syncFiles(): Operation {
     yield* this.flushPending();
-    const { layout } = this;
-    const changed = [...this.live.keys()].filter((entry) => entry.changed && entry.directory);
-    if (changed.length === 0) return;
-    yield* layout.cache.flush();
-    for (const entry of changed) {
-      this.applyWriteTime(entry);
-      yield* layout.update(entry);
-    }
-    yield* layout.cache.flush();
-    for (const entry of changed) entry.changed = false;
+    yield* this.#commitAll([...this.live.keys()]);
   }
 
   *sync(): Operation {
@@ -220,7 +219,7 @@ export class VolumeState {
     const { layout } = this;
     if (!this.modified) return;
     yield* this.flushPending();
-    // The clusters of a draft or a replaced file have no name, so the volume is not clean.
+    // The clusters of an unnamed or a replaced file are in no directory, so the volume is not clean.
     const open = [...this.live.keys()];
     if (open.some((entry) => !entry.directory && entry !== layout.root)) return yield* this.sync();
     this.markedInUse = false;

@@ -5,7 +5,7 @@ import { ARCHIVE, isDirectory, READ_ONLY } from '../layout/entry.ts';
 import type { LabelStore, VolumeType } from '../layout/layout.ts';
 import { readToEnd, writeContent } from './content.ts';
 import { copyContent } from './copy.ts';
-import { checkPlace, create, linkDraft, makeDirectory, startDraft } from './create.ts';
+import { checkPlace, create, createUnnamed, linkUnnamed, makeDirectory } from './create.ts';
 import { describe, type EntryInfo } from './describe.ts';
 import { File } from './file.ts';
 import { APPEND, CREATE, READ, WRITE } from './flags.ts';
@@ -63,28 +63,28 @@ export class Volume {
     const { state } = this;
     yield* state.enter(true);
     const place = yield* resolveNew(state, path, exclusive);
-    yield* create(state, place, ARCHIVE, (draft) => writeContent(state.layout, draft, 0, data));
+    yield* create(state, place, ARCHIVE, (unnamed) => writeContent(state.layout, unnamed, 0, data));
   }
 
-  /** `writeFile` in parts: write to the result, then `publishDraft` it. Closing it instead discards it. */
-  *openDraft(path: string, exclusive: boolean): Operation<File> {
+  /** `writeFile` in parts: write to the result, then `link` it. Closing it instead discards it. */
+  *openUnnamed(path: string, exclusive: boolean): Operation<File> {
     const { state } = this;
     yield* state.enter(true);
     yield* checkPlace(state, yield* resolveNew(state, path, exclusive), ARCHIVE);
-    return new File(state, yield* startDraft(state, ARCHIVE), path, WRITE);
+    return new File(state, yield* createUnnamed(state, ARCHIVE), path, WRITE);
   }
 
-  /** Closes the draft, whether it succeeds or not. */
-  *publishDraft(draft: File, exclusive: boolean): Operation {
+  /** Closes the file, whether it succeeds or not. */
+  *link(file: File, exclusive: boolean): Operation {
     const { state } = this;
-    yield* draft.enter(0);
+    yield* file.enter(0);
     try {
       yield* state.enter(true);
-      const place = yield* resolveNew(state, draft.path, exclusive);
+      const place = yield* resolveNew(state, file.path, exclusive);
       yield* checkPlace(state, place, ARCHIVE);
-      yield* linkDraft(state, place, draft.entry);
+      yield* linkUnnamed(state, place, file.entry);
     } finally {
-      draft.detach();
+      file.detach();
     }
   }
 
@@ -102,7 +102,7 @@ export class Volume {
     const place = yield* resolveNew(state, to, exclusive);
     if (isDirectory(source)) throw pathError('EISDIR', from);
     if (place.entry?.id === source.id) return;
-    yield* create(state, place, ARCHIVE, (draft) => copyContent(state.layout, source, draft));
+    yield* create(state, place, ARCHIVE, (unnamed) => copyContent(state.layout, source, unnamed));
   }
 
   *list(path: string, recursive = false): Operation<Listed[]> {

@@ -146,7 +146,7 @@ describe('a copy that does not finish', () => {
   it.each([
     ['Ctrl-C', 130, (_, stop) => stop.abort()],
     ['a pulled card', 1, (card) => card.remove()],
-  ])('get: %s leaves the old file and no draft', async (_, expected, mishap) => {
+  ])('get: %s leaves the old file and no temporary one', async (_, expected, mishap) => {
     const { sdWith, local } = onSim({ a: BIG, b: 'new' });
     writeTree(local('out'), { a: 'old' });
     const stop = new AbortController();

@@ -69,7 +69,7 @@ describe.each(['async', 'blocking'])('in the %s facade', (facade) => {
     expect(run('droppedAfterClose', facade)).toMatchObject({ warnings: [], log: 'unsaved', problems: [] });
   });
 
-  it('a flush that fails is a warning, and the volume still owes the data', () => {
+  it('a flush that fails is a warning, and the data stays in the cache for the next', () => {
     expect(run('droppedOnBrokenCard', facade)).toMatchObject({ warnings: [lost('on fire')], log: 'unsaved' });
   });
 

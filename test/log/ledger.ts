@@ -54,7 +54,7 @@ export class Ledger {
   }
 
   /** Returns how many records lie on two cards, each of them announced by a 'duplicate' event. */
-  settle() {
+  checkTotals() {
     let doubled = 0;
     this.found.forEach((count, id) => {
       assert.ok(count >= this.synced[id], `record ${id} was synced, and is lost`);

@@ -100,7 +100,7 @@ export class Soak {
       });
     }
     const unsynced = this.#ledger.found.filter((count) => count === 0).length;
-    return { onTwoCards: this.#ledger.settle(), unsynced };
+    return { onTwoCards: this.#ledger.checkTotals(), unsynced };
   }
 
   #otherCard() {

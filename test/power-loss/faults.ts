@@ -33,7 +33,7 @@ function failing(device, { method, before }, failAt) {
   return wrapper;
 }
 
-/** After a failed write, the same volume must still work, and its next sync must make up what is owed. */
+/** After a failed write, the same volume must still work, and its next sync must store what is still in the cache. */
 function judgeCarryingOn(card, device, walker, step, failAt) {
   const { volume } = walker;
   const worlds = walker.during;

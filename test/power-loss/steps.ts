@@ -1,7 +1,7 @@
 // The steps of a workload. `run` takes one on a volume. `change` turns the world before it into the world
 // after it, and returns any others that a cut in between may leave.
 import { patternBytes } from '../support/images.ts';
-import { isWithin, latest, settled } from './world.ts';
+import { durable, isWithin, latest } from './world.ts';
 
 const EMPTY = Buffer.alloc(0);
 
@@ -22,9 +22,9 @@ function addVersion(world, path, change) {
 }
 
 /** For a step that makes a file durable: until it returns, the older versions are allowed too. */
-function settle(world, path) {
+function makeDurable(world, path) {
   const during = new Map(world);
-  world.set(path, settled(world.get(path)));
+  world.set(path, durable(world.get(path)));
   return [during];
 }
 
@@ -63,19 +63,19 @@ export const STEPS = {
     run: ({ volume }, [path, size], seed) => volume.appendFile(path, patternBytes(size, seed)),
     change(world, [path, size], seed) {
       addVersion(world, path, (old) => overwritten(old, patternBytes(size, seed)));
-      return settle(world, path);
+      return makeDurable(world, path);
     },
   },
   truncate: {
     run: ({ volume }, [path, size]) => volume.truncate(path, size),
     change(world, [path, size]) {
       addVersion(world, path, (old) => resized(old, size));
-      return settle(world, path);
+      return makeDurable(world, path);
     },
   },
   utimes: {
     run: ({ volume }, [path], seed) => volume.utimes(path, 1.6e9 + 2 * seed, 1.6e9 + 2 * seed),
-    change: (world, [path]) => settle(world, path),
+    change: (world, [path]) => makeDurable(world, path),
   },
   unlink: removal(({ volume }, [path]) => volume.unlink(path)),
   rmdir: removal(({ volume }, [path]) => volume.rmdir(path)),
@@ -87,7 +87,7 @@ export const STEPS = {
       for (const [path, node] of moved) world.set(to + path.slice(from.length), node);
       const underBothNames = new Map(world);
       for (const [path] of moved) world.delete(path);
-      return [underBothNames, ...settle(world, to)];
+      return [underBothNames, ...makeDurable(world, to)];
     },
   },
   setLabel: {
@@ -96,7 +96,7 @@ export const STEPS = {
   },
   syncVolume: {
     run: ({ volume }) => volume.sync(),
-    change: (world) => [...world.keys()].flatMap((path) => settle(world, path)),
+    change: (world) => [...world.keys()].flatMap((path) => makeDurable(world, path)),
   },
   closeVolume: {
     run: ({ volume }) => volume.close(),
@@ -108,7 +108,7 @@ export const STEPS = {
     change(world, [path, flags], seed) {
       addVersion(world, path, (old) => (flags === 'w' ? EMPTY : old));
       world.set(path, { ...world.get(path), handle: seed });
-      return settle(world, path);
+      return makeDurable(world, path);
     },
   },
   openReader: {
@@ -137,13 +137,13 @@ export const STEPS = {
   },
   sync: {
     run: ({ file }) => file.sync(),
-    change: (world, [path]) => settle(world, path),
+    change: (world, [path]) => makeDurable(world, path),
   },
   close: {
     run: ({ file }) => file.close(),
     change(world, [path]) {
       world.set(path, { ...world.get(path), handle: undefined });
-      return settle(world, path);
+      return makeDurable(world, path);
     },
   },
 };

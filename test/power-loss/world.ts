@@ -11,7 +11,7 @@ export function latest(node) {
   return node.versions.at(-1);
 }
 
-export function settled(node) {
+export function durable(node) {
   return node.versions ? { ...node, versions: [latest(node)] } : node;
 }
 

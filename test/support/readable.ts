@@ -66,15 +66,18 @@ function commonStart(bytes, other) {
 export function assertNothingLost(before, after, problems, truth = new Map()) {
   const renames = problems.some(({ kind }) => RENAMING.includes(kind));
   for (const [path, { bytes, whole }] of before) {
-    const owed = truth.has(path) ? commonStart(bytes, truth.get(path).bytes) : bytes;
+    const readable = truth.has(path) ? commonStart(bytes, truth.get(path).bytes) : bytes;
     // The damage made up this path, out of junk or as a second way to a file. Only a file's data counts.
     const isMadeUp = truth.size > 0 && !truth.has(path);
-    if (isMadeUp && ![...truth.values()].some((file) => file.bytes.includes(owed))) continue;
-    if (owed.length === 0 ? !whole || bytes.length > 0 || isMadeUp : !whole && !truth.has(path)) continue;
-    const holds = (file) => file?.bytes.subarray(0, owed.length).equals(owed);
+    if (isMadeUp && ![...truth.values()].some((file) => file.bytes.includes(readable))) continue;
+    if (readable.length === 0 ? !whole || bytes.length > 0 || isMadeUp : !whole && !truth.has(path)) continue;
+    const holds = (file) => file?.bytes.subarray(0, readable.length).equals(readable);
     const mayMove = renames || isMadeUp;
-    const kept = holds(after.get(path)) || (mayMove && (!owed.length || [...after.values()].some(holds)));
-    assert.ok(kept, `the repair lost ${JSON.stringify(path)}, of which ${owed.length} bytes could be read`);
+    const kept = holds(after.get(path)) || (mayMove && (!readable.length || [...after.values()].some(holds)));
+    assert.ok(
+      kept,
+      `the repair lost ${JSON.stringify(path)}, of which ${readable.length} bytes could be read`,
+    );
   }
 }
 

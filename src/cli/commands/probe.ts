@@ -12,9 +12,9 @@ export interface ProbeFlags {
 }
 
 function report({ genuine, blockCount, usableBlocks }: ProbeResult): string {
-  const [claimed, usable] = [blockCount, usableBlocks].map((blocks) => showBytes(blocks * BLOCK_SIZE));
-  if (genuine) return `The card holds the ${claimed} that it claims.`;
-  return `The card claims ${claimed}, and keeps only the first ${usable} (${usableBlocks} blocks). It is counterfeit or worn out: replace it.`;
+  const [declared, usable] = [blockCount, usableBlocks].map((blocks) => showBytes(blocks * BLOCK_SIZE));
+  if (genuine) return `The card holds the ${declared} that it claims.`;
+  return `The card claims ${declared}, and keeps only the first ${usable} (${usableBlocks} blocks). It is counterfeit or worn out: replace it.`;
 }
 
 export async function probe(session: Session, { cacheSize, yes, json }: ProbeFlags): Promise<void> {

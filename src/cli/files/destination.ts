@@ -44,21 +44,21 @@ export class Destination {
   async file(path: string, source: string, content: AsyncIterable<Uint8Array>, times: Stats): Promise<void> {
     const old = await this.#inspectFile(path, source);
     await access(old ? path : dirname(path), constants.W_OK);
-    const draft = join(dirname(path), `.sdcard-fs-${randomBytes(6).toString('hex')}.part`);
+    const temporary = join(dirname(path), `.sdcard-fs-${randomBytes(6).toString('hex')}.part`);
     const mode = old ? Number(old.mode) & 0o777 : 0o666;
     try {
-      // Only when it replaces a file is the draft worth a wait for the disk.
-      await writeFile(draft, content, { flag: 'wx', mode, flush: old !== undefined });
+      // Only when it replaces a file is it worth a wait for the disk.
+      await writeFile(temporary, content, { flag: 'wx', mode, flush: old !== undefined });
       // Some file systems have no modes, and refuse.
-      if (old) await chmod(draft, mode).catch(() => {});
-      await utimes(draft, times.atime, times.mtime);
-      await rename(draft, path);
+      if (old) await chmod(temporary, mode).catch(() => {});
+      await utimes(temporary, times.atime, times.mtime);
+      await rename(temporary, path);
     } catch (error) {
-      await rm(draft, { force: true });
+      await rm(temporary, { force: true });
       const { code, message, path: failed } = error as SdError;
-      // The draft's name would mean nothing to the user.
-      if (failed !== draft) throw error;
-      throw Object.assign(new Error(message.replace(draft, () => path)), { code, path });
+      // The temporary name would mean nothing to the user.
+      if (failed !== temporary) throw error;
+      throw Object.assign(new Error(message.replace(temporary, () => path)), { code, path });
     }
     await this.#remember(path, source);
   }

@@ -89,11 +89,11 @@ function* writePathChunks(
   const replaces = (mode & REPLACE) === REPLACE;
   const exclusive = (mode & EXCLUSIVE) !== 0;
   checkNotAborted(settings.signal);
-  const opening = replaces ? core.openDraft(path, exclusive) : core.open(path, mode);
+  const opening = replaces ? core.openUnnamed(path, exclusive) : core.open(path, mode);
   const file = (yield mount.run(() => withSyscall('open', path, opening))) as File;
   try {
     yield* writeChunks(mount, file, source, settings);
-    const finishing = replaces ? core.publishDraft(file, exclusive) : mount.closeFile(file);
+    const finishing = replaces ? core.link(file, exclusive) : mount.closeFile(file);
     yield mount.run(() => withSyscall('close', path, finishing));
   } catch (error) {
     yield* ignoringFailure(() => mount.run(() => mount.closeFile(file)));

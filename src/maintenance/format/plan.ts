@@ -16,7 +16,7 @@ export interface Plan extends Region {
   clusterCount: number;
 }
 
-export interface Wishes {
+export interface PlanOptions {
   type?: VolumeType;
   clusterSize?: number;
   table: 'mbr' | 'none';
@@ -110,15 +110,15 @@ function possiblePlans(card: Card, type: VolumeType): Plan[] {
   return plans;
 }
 
-export function planVolume(blockCount: number, wishes: Wishes): Plan {
+export function planVolume(blockCount: number, options: PlanOptions): Plan {
   const size = `${blockCount * BLOCK_SIZE} bytes`;
   const row = BY_CAPACITY.find(([upTo]) => blockCount <= upTo);
   if (!row) throw sdError('EINVAL', `the device has ${size}, and format takes at most 2 TiB`);
   const [, usualType, usualCluster, boundary] = row;
   // FAT counts its blocks in 32 bits, which only a volume with no table before it can overflow.
-  const usable = wishes.table === 'mbr' ? blockCount : Math.min(blockCount, 0xffffffff);
-  const card = { blockCount: usable, boundary, partitioned: wishes.table === 'mbr' };
-  const { type = usualType, clusterSize } = wishes;
+  const usable = options.table === 'mbr' ? blockCount : Math.min(blockCount, 0xffffffff);
+  const card = { blockCount: usable, boundary, partitioned: options.table === 'mbr' };
+  const { type = usualType, clusterSize } = options;
   const plans = possiblePlans(card, type);
   if (plans.length === 0) {
     const fitting = TYPES.filter((other) => possiblePlans(card, other).length > 0);
