@@ -1,8 +1,9 @@
 import { readUint } from '../io/bytes.ts';
 import { unlessUnreadable, withCode } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
+import { readBpb } from './bpb.ts';
 import { BLOCK_SIZE, type BlockDevice } from './device.ts';
-import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE, EXFAT_NAME, isFatBoot, type Region } from './mbr.ts';
+import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE, type Region } from './mbr.ts';
 
 /** What a partition holds, judged by its first blocks. 'ext4' stands for ext2 and ext3 too. */
 export type PartitionContent =
@@ -38,10 +39,11 @@ const SIGNATURES: [PartitionContent, offset: number, magic: string][] = [
 ];
 /** Enough to hold every signature above. */
 const HEAD_BLOCKS = 3;
+const SECTOR_SIZES = [512, 1024, 2048, 4096];
 const MOST_FAT12_CLUSTERS = 4084;
 /** Where FAT32 and exFAT keep a copy of their boot sector. */
 export const FAT32_BACKUP_BOOT = 6;
-export const EXFAT_BACKUP_BOOT = 12;
+const EXFAT_BACKUP_BOOT = 12;
 
 export function* readBlocks(device: BlockDevice, block: number, count: number): Operation<Uint8Array> {
   const bytes = new Uint8Array(count * BLOCK_SIZE);
@@ -68,36 +70,44 @@ function bySignature(head: Uint8Array): Identity | undefined {
   return match && { content: match[0] };
 }
 
-function fatIdentity(boot: Uint8Array): Identity {
-  const sectorSize = readUint(boot, 11, 2);
-  const fatSectors = readUint(boot, 22, 2);
-  if (!fatSectors) return { content: 'fat32', sectorSize };
-  const rootSectors = Math.ceil((readUint(boot, 17, 2) * 32) / sectorSize);
-  const overhead = readUint(boot, 14, 2) + boot[16] * fatSectors + rootSectors;
-  const clusters = Math.floor(((readUint(boot, 19, 2) || readUint(boot, 32, 4)) - overhead) / boot[13]);
+/** Goes by the sizes alone: real volumes lack the jump, the type text or the closing 55 AA. */
+function fatIdentity(boot: Uint8Array): Identity | undefined {
+  const bpb = readBpb(boot);
+  const { sectorSize, reservedSectors, fatCount } = bpb;
+  if (!SECTOR_SIZES.includes(sectorSize) || !reservedSectors || !fatCount) return undefined;
+  if (bpb.isFat32) return { content: 'fat32', sectorSize };
+  const rootSectors = Math.ceil((bpb.rootEntries * 32) / sectorSize);
+  const overhead = reservedSectors + fatCount * bpb.fatSectors + rootSectors;
+  const clusters = Math.floor((bpb.totalSectors - overhead) / bpb.clusterSectors);
   return { content: clusters > MOST_FAT12_CLUSTERS ? 'fat16' : 'fat12', sectorSize };
+}
+
+function isExfatBoot(boot: Uint8Array): boolean {
+  return hasText(boot, 3, 'EXFAT');
 }
 
 /** What a boot sector alone gives away. */
 export function identifyBoot(boot: Uint8Array): Identity | undefined {
-  if (readUint(boot, 3, 5) === EXFAT_NAME) return { content: 'exfat', sectorSize: 2 ** boot[108] };
-  return bySignature(boot) ?? (isFatBoot(boot) ? fatIdentity(boot) : undefined);
+  if (isExfatBoot(boot)) return { content: 'exfat', sectorSize: 2 ** boot[108] };
+  return bySignature(boot) ?? fatIdentity(boot);
 }
 
 export function isFat32Backup(boot: Uint8Array): boolean {
   const signed = readUint(boot, AT_BOOT_SIGNATURE, 2) === BOOT_SIGNATURE;
-  return signed && identifyBoot(boot)?.content === 'fat32' && readUint(boot, 50, 2) === FAT32_BACKUP_BOOT;
+  return (
+    signed && identifyBoot(boot)?.content === 'fat32' && readBpb(boot).backupBootSector === FAT32_BACKUP_BOOT
+  );
 }
 
 /** A backup boot sector can outlive its volume, so it counts only if another block of the volume agrees with it. */
 export function* identifyByBackup(device: BlockDevice, start: number): Operation<Identity | undefined> {
   const fat32 = yield* tryBlocks(device, start + FAT32_BACKUP_BOOT);
   if (fat32 && isFat32Backup(fat32)) {
-    const table = yield* tryBlocks(device, start + readUint(fat32, 14, 2));
+    const table = yield* tryBlocks(device, start + readBpb(fat32).reservedSectors);
     if (table && table[0] >= 0xf0 && readUint(table, 1, 2) === 0xffff) return identifyBoot(fat32);
   }
   const exfat = yield* tryBlocks(device, start + EXFAT_BACKUP_BOOT);
-  if (!exfat || readUint(exfat, 3, 5) !== EXFAT_NAME) return undefined;
+  if (!exfat || !isExfatBoot(exfat)) return undefined;
   // Each of the two boot regions ends in a block of checksums.
   const sums = yield* tryBlocks(device, start + EXFAT_BACKUP_BOOT - 1);
   const backupSums = yield* tryBlocks(device, start + 2 * EXFAT_BACKUP_BOOT - 1);

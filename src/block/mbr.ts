@@ -4,8 +4,6 @@ export const AT_PARTITIONS = 446;
 const PARTITION_ENTRY_SIZE = 16;
 export const AT_BOOT_SIGNATURE = 510;
 export const BOOT_SIGNATURE = 0xaa55;
-/** "EXFAT", the start of the name in an exFAT boot sector. */
-export const EXFAT_NAME = 0x5441465845;
 
 /** A run of blocks on a device. */
 export interface Region {
@@ -17,12 +15,6 @@ export interface MbrEntry extends Region {
   /** 1 to 4. */
   slot: number;
   typeByte: number;
-}
-
-/** Goes by the sizes alone: real volumes lack the jump, the type text or the closing 55 AA. */
-export function isFatBoot(boot: Uint8Array): boolean {
-  const sectorSize = readUint(boot, 11, 2);
-  return !!(sectorSize & 0x1e00 && !(sectorSize & (sectorSize - 1)) && readUint(boot, 14, 2) && boot[16]);
 }
 
 /**

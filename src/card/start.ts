@@ -34,6 +34,7 @@ import { type Csd, decodeCid, decodeCsd, decodeScr, type Ocr, type Registers } f
 const SWITCH_CLASS = 1 << 10;
 /** Switches function group 1 to high speed, and leaves the other groups alone. */
 const TO_HIGH_SPEED = 0x80fffff1;
+const HIGH_SPEED = 1;
 /** The most blocks that 32 bits of byte address can reach. */
 const BYTE_ADDRESSED = 0x800000;
 
@@ -135,10 +136,15 @@ function* tryDataCrc(card: Card, csdCrc: number): Operation {
   link.workarounds.add('no-read-crc');
 }
 
+/** Bits 379 to 376 of the switch status: the function that group 1 has changed to. */
+function selectedAccessMode(status: Uint8Array): number {
+  return status[16] & 0x0f;
+}
+
 function* switchToHighSpeed(card: Card): Operation<boolean> {
   card.step = 'speed';
   const status = yield* fetchOptional(card, SWITCH_FUNC, 64, TO_HIGH_SPEED);
-  return status !== undefined && (status.bytes[16] & 0x0f) === 1;
+  return status !== undefined && selectedAccessMode(status.bytes) === HIGH_SPEED;
 }
 
 interface Fetched {

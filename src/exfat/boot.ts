@@ -15,7 +15,7 @@ export const BACKUP_REGION = REGION_BLOCKS;
 export const AT_REGION_CHECKSUM = (REGION_BLOCKS - 1) * BLOCK_SIZE;
 
 const AT_NAME = 3;
-const AT_VOLUME_LENGTH = 72;
+export const AT_VOLUME_LENGTH = 72;
 const AT_FAT_START = 80;
 const AT_FAT_LENGTH = 84;
 const AT_HEAP_START = 88;
@@ -132,7 +132,7 @@ function faultOf(bytes: Uint8Array, geometry: Geometry | undefined, summed: bool
   return undefined;
 }
 
-export function parseBootRegion(bytes: Uint8Array, start: number): BootRegion {
+function parseBootRegion(bytes: Uint8Array, start: number): BootRegion {
   const geometry = parseGeometry(bytes);
   const summed = checksumHolds(bytes);
   return { start, bytes, geometry, checksumHolds: summed, fault: faultOf(bytes, geometry, summed) };

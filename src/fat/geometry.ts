@@ -1,10 +1,12 @@
+import { readBpb } from '../block/bpb.ts';
 import { BLOCK_SIZE } from '../block/device.ts';
-import { readUint } from '../io/bytes.ts';
 import { endsEarly, sdError } from '../io/errors.ts';
 import { SLOTS_PER_BLOCK } from '../layout/entry.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
 
 const MIN_FAT16_CLUSTERS = 4085;
+/** One of these follows the flags byte, in a boot sector that has one. */
+const EXTENDED_SIGNATURES = [0x28, 0x29];
 
 /** Where a FAT volume keeps what, in blocks from its start. */
 export interface Geometry {
@@ -31,14 +33,10 @@ export interface Geometry {
 
 /** Reads the boot sector of a volume that has `blockCount` blocks to live in. */
 export function parseGeometry(boot: Uint8Array, blockCount: number): Geometry {
-  const clusterBlocks = boot[13];
-  const reserved = readUint(boot, 14, 2);
-  const fats = boot[16];
-  // Linux goes by this field alone, and so makes and mounts FAT32 volumes with too few clusters.
-  const fat32 = !readUint(boot, 22, 2);
-  const fatBlocks = fat32 ? readUint(boot, 36, 4) : readUint(boot, 22, 2);
-  const rootBlocks = Math.ceil(readUint(boot, 17, 2) / SLOTS_PER_BLOCK);
-  const declaredBlocks = readUint(boot, 19, 2) || readUint(boot, 32, 4);
+  const bpb = readBpb(boot);
+  const { isFat32: fat32, reservedSectors: reserved, fatCount: fats } = bpb;
+  const { clusterSectors: clusterBlocks, fatSectors: fatBlocks, totalSectors: declaredBlocks } = bpb;
+  const rootBlocks = Math.ceil(bpb.rootEntries / SLOTS_PER_BLOCK);
   const dataStart = reserved + fats * fatBlocks + rootBlocks;
   const bits = fat32 ? 32 : declaredBlocks - dataStart < MIN_FAT16_CLUSTERS * clusterBlocks ? 12 : 16;
   const endMark = fat32 ? 0x0fffffff : (1 << bits) - 1;
@@ -48,10 +46,9 @@ export function parseGeometry(boot: Uint8Array, blockCount: number): Geometry {
       Math.min((fatBlocks * BLOCK_SIZE * 8) / bits, endMark - 8) - FIRST_CLUSTER,
     ),
   );
-  const unmirrored = fat32 && boot[40] & 0x80;
-  const activeFat = unmirrored ? boot[40] & 0x0f : 0;
-  const sized =
-    readUint(boot, 11, 2) === BLOCK_SIZE && clusterBlocks && !(clusterBlocks & (clusterBlocks - 1));
+  const unmirrored = fat32 && !bpb.isMirrored;
+  const activeFat = unmirrored ? bpb.activeFat : 0;
+  const sized = bpb.sectorSize === BLOCK_SIZE && clusterBlocks && !(clusterBlocks & (clusterBlocks - 1));
   if (sized && declaredBlocks >= dataStart + clusterBlocks && blockCount < dataStart + clusterBlocks) {
     throw endsEarly('the first cluster');
   }
@@ -62,7 +59,7 @@ export function parseGeometry(boot: Uint8Array, blockCount: number): Geometry {
       'check it on a PC, or format it',
     );
   }
-  const infoBlock = fat32 ? readUint(boot, 48, 2) : 0;
+  const infoBlock = fat32 ? bpb.infoSector : 0;
   const flagsOffset = fat32 ? 65 : 37;
   return {
     bits,
@@ -71,12 +68,12 @@ export function parseGeometry(boot: Uint8Array, blockCount: number): Geometry {
     fatBlocks,
     mirrors: unmirrored ? 0 : fats - 1,
     rootBlocks: fat32 ? 0 : rootBlocks,
-    rootCluster: fat32 ? readUint(boot, 44, 4) : 0,
+    rootCluster: fat32 ? bpb.rootCluster : 0,
     dataStart,
     clusterBlocks,
     clusterCount,
     declaredBlocks,
     infoBlock: infoBlock < reserved ? infoBlock : 0,
-    flagsOffset: fat32 || (boot[flagsOffset + 1] | 1) === 0x29 ? flagsOffset : 0,
+    flagsOffset: fat32 || EXTENDED_SIGNATURES.includes(boot[flagsOffset + 1]) ? flagsOffset : 0,
   };
 }

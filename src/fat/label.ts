@@ -1,4 +1,4 @@
-import { readUint } from '../io/bytes.ts';
+import { readBpb } from '../block/bpb.ts';
 import { sdError } from '../io/errors.ts';
 import { lazy } from '../io/lazy.ts';
 import type { Operation } from '../io/operation.ts';
@@ -9,8 +9,6 @@ import type { FatLayout } from './layout.ts';
 import { DELETED, RESERVED_ATTRIBUTES, SHORT_NAME_LENGTH } from './slots.ts';
 
 const NO_LABEL = 'NO NAME';
-const AT_RESERVED_BLOCKS = 14;
-const AT_BACKUP_BOOT = 50;
 /** From the boot sector's flags byte. */
 const TO_SIGNATURE = 1;
 const TO_LABEL = 6;
@@ -50,8 +48,9 @@ export function bootLabel({ flagsOffset, codePage }: FatLayout, boot: Uint8Array
 
 /** Where FAT32 keeps a copy of its boot sector, or 0. */
 export function backupBootBlock(layout: FatLayout, boot: Uint8Array): number {
-  const block = layout.type === 'fat32' ? readUint(boot, AT_BACKUP_BOOT, 2) : 0;
-  return block < readUint(boot, AT_RESERVED_BLOCKS, 2) && block !== layout.infoBlock ? block : 0;
+  const { backupBootSector, reservedSectors } = readBpb(boot);
+  const block = layout.type === 'fat32' ? backupBootSector : 0;
+  return block < reservedSectors && block !== layout.infoBlock ? block : 0;
 }
 
 /** Erased flash has the label's attribute too, among all the others. */
