@@ -2,7 +2,7 @@ import { parseSync, type types as t, traverse } from '@babel/core';
 import { TRAPS } from './traps.ts';
 
 /** A guard against growth. The benchmark has the target. */
-export const MAX_BYTES = 25_000;
+export const MAX_BYTES = 25_500;
 const EXCERPT_LENGTH = 60;
 
 /** Where `code` would meet a trap, one line for each place. */

@@ -56,7 +56,7 @@ const WORTHWHILE_BYTES = 24;
 const ALIASABLE =
   /^((E|Math)\.\w+|Object\.assign|String\.fromCharCode|(Int|Uint)\d+Array|getTime|setTimeout)$/;
 
-/** Names each global, built-in property and string that is used often, once, at the top of the module. */
+/** Names each global and string that is used often, once, at the top of the module. */
 export const aliasRepeats: PluginObj = {
   visitor: {
     Program(program) {
@@ -84,14 +84,6 @@ export const aliasRepeats: PluginObj = {
           if (computed || !t.isIdentifier(property)) return;
           const dotted = t.isIdentifier(object) ? `${object.name}.${property.name}` : '';
           if (ALIASABLE.test(dotted)) note(path, path.node, dotted, dotted.length - 2);
-          else if (FIXED_NAMES.has(property.name)) {
-            note(
-              path.get('property'),
-              t.stringLiteral(property.name),
-              `"${property.name}"`,
-              property.name.length - 3,
-            );
-          }
         },
       });
       const declarators: t.VariableDeclarator[] = [];
@@ -99,10 +91,7 @@ export const aliasRepeats: PluginObj = {
         if (gain < WORTHWHILE_BYTES) continue;
         const alias = program.scope.generateUidIdentifier('alias');
         declarators.push(t.variableDeclarator(alias, t.cloneNode(value)));
-        for (const path of paths) {
-          if (path.key === 'property') (path.parent as t.MemberExpression).computed = true;
-          path.replaceWith(t.cloneNode(alias));
-        }
+        for (const path of paths) path.replaceWith(t.cloneNode(alias));
       }
       if (declarators.length > 0) program.unshiftContainer('body', t.variableDeclaration('var', declarators));
       program.stop();

@@ -104,8 +104,10 @@ export function readBlocks(
         card.failures = 0;
         if (++done >= count || !streaming) break;
       }
-      if (streaming && !card.fault && send(STOP_TRANSMISSION, 0)) {
-        if (!(findResponse(STOP_TRANSMISSION, 0) & ~HARMLESS_AT_STOP)) card.fault = '';
+      if (streaming && card.fault !== STILL_BUSY && send(STOP_TRANSMISSION, 0)) {
+        const fault = card.fault;
+        const response = findResponse(STOP_TRANSMISSION, 0);
+        if (fault || !(response & ~HARMLESS_AT_STOP)) card.fault = fault;
         select();
       }
       if (card.fault) {

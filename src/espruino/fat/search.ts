@@ -110,6 +110,12 @@ export function findHit(search: Search, from: number): void {
   search.hit = hit;
 }
 
+/** Moves the gap on, if a short slot that is in use, or its long name, lies in it. */
+function passSlot(search: Search, slot: number, isUsed: boolean): void {
+  if (isUsed && search.nameStart - search.gap < (search.slots as number)) search.gap = slot + 1;
+  search.nameStart = slot + 1;
+}
+
 /** The next short slot in the block in hand that may be wanted, or nothing when the block has no more. */
 export function nextRecord(search: Search): string | undefined {
   const bytes = search.bytes;
@@ -121,10 +127,7 @@ export function nextRecord(search: Search): string | undefined {
     search.ended = mark === 0;
     if (!mark) return;
     search.slot = search.blockIndex * SLOTS_PER_BLOCK + at / SLOT_SIZE;
-    if (search.slots) {
-      if (mark !== DELETED && search.nameStart - search.gap < search.slots) search.gap = search.slot + 1;
-      search.nameStart = search.slot + 1;
-    }
+    if (search.slots) passSlot(search, search.slot, mark !== DELETED);
     at += SLOT_SIZE;
     if (search.hit < at) {
       search.offset = at;
@@ -141,6 +144,11 @@ function takeBlock(search: Search, bytes: Uint8Array): boolean {
   const text = E.toString(bytes);
   search.recent[++search.blockIndex % RECENT_BLOCKS] = text;
   search.bytes = bytes;
+  search.offset = 0;
+  if (!search.needle) {
+    search.hit = 0;
+    return true;
+  }
   // biome-ignore format: one term for each slot, as a loop would take three times as long
   const marks =
     text[0] + text[32] + text[64] + text[96] + text[128] + text[160] + text[192] + text[224] +
@@ -148,7 +156,7 @@ function takeBlock(search: Search, bytes: Uint8Array): boolean {
   // A long name of one slot starts with 'A', and short names are in capitals unless they start otherwise.
   search.mayBeLong = !search.fitsOneSlot || marks.includes('A') || marks !== marks.toUpperCase();
   search.capitals = text;
-  if (search.needle && search.mayBeLong) {
+  if (search.mayBeLong) {
     search.capitals = text.toUpperCase();
     // This keeps Espruino from taking the start of a needle, at the very end, for the whole.
     search.capitals += '\x01';
@@ -157,18 +165,19 @@ function takeBlock(search: Search, bytes: Uint8Array): boolean {
   if (search.hit < BLOCK_SIZE) search.hit = 0;
   else findHit(search, 0);
   // Nothing matters before the needle, the directory's end or, if a gap is wanted, a deleted slot.
-  let slot = Math.min(search.hit >>> 5, marks.indexOf('\0'));
+  let slot = marks.indexOf('\0');
+  if (search.hit >>> 5 < slot) slot = search.hit >> 5;
   if (search.slots) slot = Math.min(slot, marks.indexOf('\xe5') >>> 0);
   search.offset = slot * SLOT_SIZE;
   search.skipped = slot === SLOTS_PER_BLOCK;
+  // Freed at once, this leaves the next block room in one piece.
+  if (search.skipped) search.capitals = '';
   if (search.slots && slot) {
     // The slots before are in use, so only the last short one of them bears on the gap.
-    do search.offset -= SLOT_SIZE;
-    while (search.offset && bytes[search.offset + AT_ATTRIBUTES] === LONG_NAME);
-    if (search.skipped) {
-      nextRecord(search);
-      search.offset = BLOCK_SIZE;
-    }
+    let at = search.offset - SLOT_SIZE;
+    while (at && bytes[at + AT_ATTRIBUTES] === LONG_NAME) at -= SLOT_SIZE;
+    if (bytes[at + AT_ATTRIBUTES] !== LONG_NAME)
+      passSlot(search, search.blockIndex * SLOTS_PER_BLOCK + at / SLOT_SIZE, true);
   }
   return !search.skipped;
 }
