@@ -81,6 +81,8 @@ export async function runJob(subject: Subject, job: Job): Promise<StepResult[]> 
   // After noise, a driver cannot know what the card is doing, and breaks rules to make it listen again.
   if (module && !job.quirks?.bitErrors && violations.length > 0) throw new Error(violations[0].message);
   const before = new Set(check(job.store.clone()).problems.map(({ kind }) => kind));
+  // Once both names of a half-moved file have a copy, the clusters that they shared wait for a repair.
+  if (before.has('half-moved')) before.add('lost-clusters');
   const problem = module && check(store).problems.find(({ kind }) => !before.has(kind));
   if (problem) throw new Error(`the volume is damaged: ${problem.message}`);
   const volume = mount(store, { readOnly: true });
