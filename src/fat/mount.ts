@@ -14,7 +14,7 @@ export const INFO_LEAD_SIGNATURE = 0x41615252;
 export const INFO_SIGNATURE = 0x61417272;
 export const AT_INFO_SIGNATURE = 484;
 
-export function* readGeometry(cache: BlockCache): Operation<Geometry> {
+function* readGeometry(cache: BlockCache): Operation<Geometry> {
   return parseGeometry(yield* cache.read(0), cache.disk.blockCount);
 }
 

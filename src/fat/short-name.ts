@@ -65,7 +65,7 @@ export function aliasFor(name: string, attempt: number): string {
     let hash = 0;
     for (let i = 0; i < name.length; i++) hash = (hash * 1021 + name.charCodeAt(i)) % 1048573;
     // Steps of a prime visit every value, and a directory has fewer entries than there are values.
-    const digits = (0x100000 + ((hash + attempt * 7919) & 0xfffff)).toString(16).slice(1);
+    const digits = ((hash + attempt * 7919) & 0xfffff).toString(16).padStart(5, '0');
     parts[0] = `${parts[0][0]}${digits}~1`;
   }
   return parts.join('.');
@@ -85,8 +85,6 @@ export function encodeShortName(record: Uint8Array, short: string): void {
 
 /** Whether a short name alone can hold `name`, case and all. */
 export function fitsShortName(name: string): boolean {
-  if (toShortName(name) !== name) return false;
-  for (const part of name.split('.'))
-    if (part !== part.toUpperCase() && part !== part.toLowerCase()) return false;
-  return true;
+  const isOneCase = (part: string): boolean => part === part.toUpperCase() || part === part.toLowerCase();
+  return toShortName(name) === name && name.split('.').every(isOneCase);
 }

@@ -6,18 +6,15 @@ const LATEST = 0xff9fbf7d;
 /** A moment as a 32-bit DOS date and time, in steps of two seconds, held to the years that those cover. */
 export function toDosTime(ms: number, utc: boolean): number {
   const date = new Date(ms);
-  if (utc) {
-    const day = date.getUTCMonth() * 32 + date.getUTCDate();
-    return pack(date.getUTCFullYear(), day, date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds());
-  }
-  const day = date.getMonth() * 32 + date.getDate();
-  return pack(date.getFullYear(), day, date.getHours(), date.getMinutes(), date.getSeconds());
-}
-
-function pack(year: number, day: number, hour: number, minute: number, second: number): number {
+  const year = utc ? date.getUTCFullYear() : date.getFullYear();
   if (year > LAST_YEAR) return LATEST;
   if (!(year >= FIRST_YEAR)) return EARLIEST;
-  return ((year - FIRST_YEAR) * 512 + 32 + day) * 65536 + hour * 2048 + minute * 32 + (second >> 1);
+  const [month, day, hour, minute, second] = utc
+    ? [date.getUTCMonth(), date.getUTCDate(), date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds()]
+    : [date.getMonth(), date.getDate(), date.getHours(), date.getMinutes(), date.getSeconds()];
+  const dosDate = ((year - FIRST_YEAR) << 9) | ((month + 1) << 5) | day;
+  const dosTime = (hour << 11) | (minute << 5) | (second >> 1);
+  return dosDate * 0x10000 + dosTime;
 }
 
 /** The hundredths of a second, 0 to 199, that a DOS time leaves out. */

@@ -9,11 +9,11 @@ export const EXCLUSIVE = 32;
 /** Each write is on the card when it returns. */
 export const SYNC = 64;
 
-const KNOWN = 'r r+ rs sr rs+ sr+ w w+ wx xw wx+ xw+ a a+ ax xa ax+ xa+ as sa as+ sa+';
+const NODE_FLAGS = /^(r|rs|sr|w|wx|xw|a|ax|xa|as|sa)\+?$/;
 
 /** Turns one of Node's flag strings into the bits above. */
 export function parseFlags(flags: string): number {
-  if (typeof flags !== 'string' || !KNOWN.split(' ').includes(flags)) {
+  if (typeof flags !== 'string' || !NODE_FLAGS.test(flags)) {
     throw sdError('EINVAL', `unknown flags ${flags}`, "use Node's, such as 'r', 'r+', 'w' or 'a'");
   }
   let mode = flags.includes('r') ? READ : WRITE | CREATE | (flags.includes('w') ? TRUNCATE : APPEND);
