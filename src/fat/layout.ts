@@ -32,6 +32,7 @@ import { AllocationTable } from '../layout/table.ts';
 import { clearCluster, FatAllocator } from './allocate.ts';
 import type { Geometry } from './geometry.ts';
 import { readFatEntry } from './read-directory.ts';
+import { SecondFat } from './second-fat.ts';
 import { isPlausibleShortName } from './short-name.ts';
 import {
   AT_ACCESSED,
@@ -61,6 +62,7 @@ export class FatLayout extends Layout {
   readonly unusedMark = DELETED;
   readonly headSlots = 1;
   readonly allocator = new FatAllocator(this);
+  readonly #secondFat = new SecondFat(this.table);
   readonly rootBlocks: number;
   readonly flagsOffset: number;
   /** Where FSInfo is, or 0. */
@@ -242,6 +244,10 @@ export class FatLayout extends Layout {
   *protect({ first, count }: Run): Operation {
     for (let cluster = first; cluster < first + count; cluster++) this.avoided.add(cluster);
     yield;
+  }
+
+  override restoreLinks(last: number, missing: number | undefined): Operation<boolean> {
+    return this.#secondFat.restoreLinks(last, missing);
   }
 
   countFree(exact = false): Operation<number> {

@@ -253,6 +253,10 @@ export abstract class Layout {
   abstract findFree(run: Run): Operation<number | undefined>;
   /** Keeps a file's clusters from being given out, where they are marked as free. */
   abstract protect(run: Run): Operation;
+  /** Completes, from a second FAT, a chain that stops at `last`. Returns true if it has, in the cache. */
+  restoreLinks(_last: number, _missing: number | undefined): Operation<boolean> {
+    return ready(false);
+  }
   /** Unless `exact`, a stored count is believed if it is plausible. */
   abstract countFree(exact?: boolean): Operation<number>;
   /** Stores the format's hints about free space, if they have changed. */

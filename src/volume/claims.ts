@@ -63,7 +63,7 @@ export class ClusterClaims {
       this.#complete = false;
       return;
     }
-    const runs = yield* unlessUnreadable(() => layout.chains.runs(entry));
+    const runs = yield* unlessUnreadable(() => this.#findRuns(entry));
     this.#complete &&= runs !== undefined;
     let missing = isDirectory(entry) ? 0 : entry.clusters;
     for (const run of runs ?? []) {
@@ -128,6 +128,21 @@ export class ClusterClaims {
     return 0;
   }
 
+  /** After a power cut, the second FAT may have the links that the first lacks. */
+  *#findRuns(entry: Entry): Operation<Run[]> {
+    const layout = this.#layout;
+    const runs = yield* layout.chains.runs(entry);
+    const end = runs.at(-1);
+    if (!end || !layout.unclean) return runs;
+    const missing = isDirectory(entry)
+      ? undefined
+      : runs.reduce((left, run) => left - run.count, entry.clusters);
+    const last = end.first + end.count - 1;
+    if (!(yield* unlessUnreadable(() => layout.restoreLinks(last, missing)))) return runs;
+    layout.chains.forget(entry);
+    return yield* layout.chains.runs(entry);
+  }
+
   *#claim(run: Run, isTwin: boolean): Operation {
     const end = run.first + run.count;
     for (let cluster = run.first; cluster < end; cluster++) {
@@ -136,12 +151,7 @@ export class ClusterClaims {
       this.#claimed.add(cluster);
     }
     const free = yield* unlessUnreadable(() => this.#layout.findFree(run));
-    if (!free) return;
-    yield* this.#layout.protect({ first: free, count: end - free });
-    // Stored bits protect the file from other systems too.
-    if (!this.#layout.cache.dirty) return;
-    yield* this.#state.beginChange();
-    yield* this.#layout.cache.flush();
+    if (free) yield* this.#layout.protect({ first: free, count: end - free });
   }
 
   /** A FAT12 link that lies across two blocks may be half stored. The other half is then still zeros. */

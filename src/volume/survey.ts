@@ -1,4 +1,5 @@
 // One walk of the whole tree, which makes a volume safe to change after a power cut, here or on another system.
+import { unlessUnreadable } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { DirectoryScan } from '../layout/directory-scan.ts';
 import { blockOfEntry, type Entry, isDirectory } from '../layout/entry.ts';
@@ -82,6 +83,14 @@ export function* surveyVolume(state: VolumeState, finishesMoves: boolean): Opera
   for (const entry of state.entries)
     if (!entry.directory && entry !== state.layout.root) yield* claims.add(entry);
   const complete = yield* walk(state, finishesMoves, claims);
+  // Stored bits and links protect the files from other systems too.
+  if (state.layout.cache.dirty) {
+    // A block that refuses them must not stop the mount. The next call works around it.
+    yield* unlessUnreadable(function* () {
+      yield* state.beginChange();
+      yield* state.layout.cache.flush();
+    });
+  }
   yield* claims.avoidUnlinkedData();
   for (const first of yield* claims.findSharers()) state.ownership.crossLinked.add(first);
   state.ownership.extraNames = claims.extraNames;

@@ -65,6 +65,30 @@ describeWith(['dosfstools', 'exfatprogs'], 'a volume that another system left di
     }
   });
 
+  it.each(['fat12', 'fat16', 'fat32'])('takes the links that only the second FAT has: %s', (type) => {
+    const used = usedVolume(type, 1);
+    const changed = used.device.with();
+    const files = new Map(used.files);
+    const writer = mount(changed);
+    for (const path of ['/LEFT.BIN', '/photo.jpg', '/logs/old/right', '/photo.jpg']) {
+      const more = patternBytes(20_000, changed.log.length);
+      writer.appendFile(path, more);
+      files.set(path, Buffer.concat([files.get(path) ?? Buffer.alloc(0), more]));
+    }
+    const cut = changed.with();
+    writer.close();
+    const [first, second] = used.geometry.fats.map((fat) => fat / 512);
+    const written = changed.log.map(({ block }) => block).filter((block) => block >= first && block < second);
+    const device = cut.with(written.map((block) => ({ block, bytes: blockOf(used.device, block) })));
+    const volume = mount(device);
+    volume.unlink('/note number 1.txt');
+    files.delete('/note number 1.txt');
+    volume.writeFile('/new.csv', patternBytes(30_000, 9));
+    volume.close();
+    using later = mount(device, { readOnly: true });
+    expect(wholeFiles(later, files)).toEqual([...files.keys()]);
+  });
+
   it.each(TYPES)('keeps a file whose clusters a deleted one still names: %s', (type) => {
     const used = usedVolume(type, 1);
     const filler = mount(used.device);
