@@ -258,7 +258,9 @@ export class ExfatLayout extends Layout implements SetSource {
   *markInUse(inUse: boolean): Operation {
     if (this.cache.disk.unwritable.has(0)) return;
     const boot = yield* this.cache.edit(0);
-    const others = boot[AT_VOLUME_FLAGS] & ~(VOLUME_DIRTY | CLEAR_TO_ZERO);
+    // A repair keeps a mark of its own in the flag that others clear.
+    const cleared = inUse && this.repairing ? 0 : VOLUME_DIRTY | CLEAR_TO_ZERO;
+    const others = boot[AT_VOLUME_FLAGS] & ~cleared;
     boot[AT_VOLUME_FLAGS] = inUse ? others | VOLUME_DIRTY : others;
   }
 }

@@ -5,7 +5,7 @@ import { type Entry, isDirectory } from '../../layout/entry.ts';
 import { reportShared } from './cross-links.ts';
 import { cutEntry, endChain } from './cut.ts';
 import { type Pass, wasOnlyCut } from './job.ts';
-import { counted, type Inspector, type Located, STAGE } from './survey.ts';
+import { counted, type Inspector, type Located, MAX_FINDINGS, STAGE } from './survey.ts';
 import { LINKS_PER_PAUSE, traceChain } from './trace-chain.ts';
 
 function* markAllocated(inspector: Inspector, entry: Entry, length: number): Operation {
@@ -78,6 +78,7 @@ export function* inspectChain(pass: Pass, located: Located): Operation<number> {
   const has = counted(length, 'cluster');
   const isWhole = sized ? length === wanted : end === 'marked';
   if (isWhole && !trace.shared) survey.soundChains++;
+  if (!isWhole && survey.shortChains.length < MAX_FINDINGS) survey.shortChains.push(entry);
   if (end === 'more') {
     // After a power cut, these are clusters that the file had reserved. Otherwise its size may be what is wrong.
     const trim = () => (wasOnlyCut(job) && !directory ? freeTail(pass, last) : cut());

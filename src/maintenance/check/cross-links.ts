@@ -50,6 +50,8 @@ export function reportShared(pass: Pass, located: Located, trace: Trace): void {
   }
   // A PC that reads the old name overwrites its mark. Then either name may be the new one.
   const isMove = duplicate && (job.wasUnclean ?? layout.unclean);
+  // Or it was no move, and a directory's block was written over another's, whose files are now lost.
+  survey.damaged = true;
   const [kind, message] = isMove
     ? (['half-moved', `a move to or from ${other.path} was not finished`] as const)
     : (['cross-link', `shares cluster ${cluster} with ${other?.path}`] as const);

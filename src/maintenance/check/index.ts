@@ -7,7 +7,7 @@ import { CheckDisk } from './disk.ts';
 import { ExfatInspector } from './exfat/inspector.ts';
 import { surveyFat } from './fat/survey.ts';
 import { findVolume } from './find-volume.ts';
-import type { Job, Pass } from './job.ts';
+import { isMarkedDamaged, type Job, markDamaged, type Pass, wasOnlyCut } from './job.ts';
 import { newCache, surveyWith } from './pass.ts';
 import type { CheckProgress, CheckResult, Problem, ProblemKind } from './problem.ts';
 import { type Finding, STAGE } from './survey.ts';
@@ -39,14 +39,16 @@ const MAX_PASSES = 40;
 const RENAMING: ProblemKind[] = ['bad-name', 'duplicate-name', 'cross-link', 'half-moved'];
 
 /** Repairs the findings of the earliest stage. Returns false if there is nothing more that is safe to do. */
-function* repairStage({ inspector, survey }: Pass): Operation<boolean> {
+function* repairStage({ job, inspector, survey }: Pass): Operation<boolean> {
   const { layout } = inspector;
   const stage = Math.min(...survey.findings.map((finding) => finding.stage));
   const due = survey.findings.filter((finding) => finding.stage === stage);
   if (stage === STAGE.geometry && !due.every((finding) => finding.fix)) return false;
   const onlyMarked = stage === STAGE.summary && layout.unclean;
   if (!onlyMarked && !due.some((finding) => finding.fix)) return false;
-  if (stage > STAGE.tables && !layout.unclean) {
+  if (stage > STAGE.geometry && stage < STAGE.summary && !wasOnlyCut(job)) {
+    yield* markDamaged(inspector);
+  } else if (stage === STAGE.summary && !layout.unclean) {
     yield* layout.markInUse(true);
     yield* layout.cache.flush();
   }
@@ -92,7 +94,10 @@ export function* surveyVolume(job: Job): Operation<Pass> {
     ? surveyWith(job, yield* ExfatInspector.open(newCache(job)))
     : surveyFat(job);
   const { inspector, survey } = pass;
-  job.wasUnclean ??= inspector.layout.unclean;
+  if (job.wasUnclean === undefined) {
+    job.wasUnclean = inspector.layout.unclean;
+    job.damaged = yield* isMarkedDamaged(inspector);
+  }
   job.damaged ||= survey.damaged;
   reportUnreadable(pass);
   const { rewriteTable } = job;

@@ -36,3 +36,21 @@ export interface Pass {
 export function wasOnlyCut(job: Job): boolean {
   return job.wasUnclean === true && !job.damaged;
 }
+
+/**
+ * Records on the card that lost clusters are to be saved. A repair removes the signs of damage before it gets to
+ * them, so one that is cut short would leave the next with what looks like a mere power cut.
+ */
+export function* markDamaged({ layout, damageMark }: Inspector): Operation {
+  if (!damageMark) return;
+  const { offset, bit } = damageMark;
+  if (layout.unclean && (yield* layout.cache.read(0))[offset] & bit) return;
+  yield* layout.markInUse(true);
+  (yield* layout.cache.edit(0))[offset] |= bit;
+  yield* layout.cache.flush();
+}
+
+export function* isMarkedDamaged({ layout, damageMark }: Inspector): Operation<boolean> {
+  if (!damageMark || !layout.unclean) return false;
+  return ((yield* layout.cache.read(0))[damageMark.offset] & damageMark.bit) > 0;
+}

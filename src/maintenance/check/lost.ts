@@ -6,7 +6,7 @@ import { ARCHIVE, type Entry } from '../../layout/entry.ts';
 import { FIRST_CLUSTER } from '../../layout/table.ts';
 import { readContent } from '../../volume/content.ts';
 import { LostAndFound } from './found.ts';
-import { type Pass, wasOnlyCut } from './job.ts';
+import { markDamaged, type Pass, wasOnlyCut } from './job.ts';
 import { findLostDirectories } from './lost-directories.ts';
 import { counted, STAGE } from './survey.ts';
 
@@ -72,6 +72,11 @@ function* findStarts({ inspector }: Pass, lost: ClusterSet): Operation<ClusterSe
   return starts;
 }
 
+function* suspectDamage({ job, inspector }: Pass): Operation {
+  if (wasOnlyCut(job)) yield* markDamaged(inspector);
+  job.damaged = true;
+}
+
 /** Returns whether any has been given a name. */
 function* recoverDirectories(pass: Pass, lost: ClusterSet, starts: ClusterSet): Operation<boolean> {
   const { layout } = pass.inspector;
@@ -79,7 +84,7 @@ function* recoverDirectories(pass: Pass, lost: ClusterSet, starts: ClusterSet): 
   let named = false;
   for (const { entry, last, stale } of yield* findLostDirectories(pass, lost, starts)) {
     // No power cut loses a directory with files in it.
-    pass.job.damaged = true;
+    yield* suspectDamage(pass);
     for (const child of stale) yield* layout.remove(child);
     if (!entry.contiguous) yield* layout.table.setLink(last, layout.table.endMark);
     yield* layout.cache.flush();
@@ -94,6 +99,8 @@ function* recoverLost(pass: Pass, lost: ClusterSet): Operation {
   const starts = yield* findStarts(pass, lost);
   // The next pass sees what is still lost once their files have an owner.
   if (yield* recoverDirectories(pass, lost, starts)) return;
+  // The last block of a log's directory is the one most likely to be in flight when the power fails.
+  if (job.freeLost && survey.endsInZeros) yield* suspectDamage(pass);
   const worthKeeping: Entry[] = [];
   // Chains from their starts first; what is left after that has no start, because it loops.
   for (const clusters of [starts, lost]) {

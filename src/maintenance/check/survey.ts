@@ -23,7 +23,7 @@ export const STAGE = {
   summary: 8,
 } as const;
 
-const MAX_FINDINGS = 10_000;
+export const MAX_FINDINGS = 10_000;
 /** The blocks after a directory's end mark that are searched even on a sound volume. */
 const BLOCKS_PAST_END = 4;
 /** The kinds of finding that a power cut leaves in the stages before `tidying`, and the others that it never does. */
@@ -55,10 +55,14 @@ export class Survey {
   lostClusters = 0;
   /** How many files and directories have all their clusters, and share none. */
   soundChains = 0;
+  /** The entries whose chains stop too early. */
+  readonly shortChains: Entry[] = [];
   /** How many links of lost clusters no driver would have written. */
   wildLinks = 0;
   /** Whether there is more than a power cut leaves. */
   damaged = false;
+  /** Whether some directory ends at a block of zeros, which may be one that a power cut has wiped. */
+  endsInZeros = false;
   /** The directory that each unreadable block is part of. */
   readonly unreadableDirectories: Map<number, string> = new Map();
   /** The files in the directories that this repair has brought back. */
@@ -105,6 +109,8 @@ export interface Inspector {
   readonly fats: { start: number; blocks: number; count: number };
   /** The first byte of a directory slot that is not in use. */
   readonly unusedSlot: number;
+  /** The bit of the boot sector that is set while damage is being repaired, if it has a place for one. */
+  readonly damageMark: { offset: number; bit: number } | undefined;
   /** Checks the boot region, and returns the format's own chains, such as a bitmap's. */
   inspectSystem(survey: Survey): Operation<Located[]>;
   /** Whether a block holds directory entries. */

@@ -6,7 +6,7 @@ import { hasEndMark } from './directory-blocks.ts';
 import type { Pass } from './job.ts';
 import { type Located, STAGE } from './survey.ts';
 
-/** Notes the unreadable blocks among a directory's entries, and lets the walk go on after them. */
+/** Notes the unreadable and the blank blocks among a directory's entries, and lets the walk go on after the former. */
 export function* skipUnreadable({ job, inspector, survey }: Pass, { entry, path }: Located): Operation {
   const { layout, unusedSlot } = inspector;
   for (let slot = 0; ; slot += SLOTS_PER_BLOCK) {
@@ -19,6 +19,7 @@ export function* skipUnreadable({ job, inspector, survey }: Pass, { entry, path 
       for (let at = 0; at < BLOCK_SIZE; at += SLOT_SIZE) bytes[at] = unusedSlot;
       job.disk.unreadable.get(block)?.set(bytes);
     }
+    survey.endsInZeros ||= !bytes.some(Boolean);
     if (hasEndMark(bytes)) return;
   }
 }

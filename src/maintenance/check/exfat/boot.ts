@@ -9,6 +9,7 @@ import {
   AT_VOLUME_FLAGS,
   BACKUP_REGION,
   bootChecksum,
+  CLEAR_TO_ZERO,
   MAIN_REGION,
   PERCENT_UNKNOWN,
   REGION_BLOCKS,
@@ -32,9 +33,11 @@ function soundCopy({ bytes, geometry }: UsableRegion): Uint8Array {
   return region;
 }
 
-function* writeRegion(cache: BlockCache, start: number, source: UsableRegion, dirty: boolean): Operation {
+function* writeRegion(cache: BlockCache, start: number, source: UsableRegion): Operation {
   const region = soundCopy(source);
-  writeUint(region, AT_VOLUME_FLAGS, 2, source.geometry.activeFat | (dirty ? VOLUME_DIRTY : 0));
+  // The marks of a repair that is under way stay. The backup never has them.
+  const marks = start === MAIN_REGION ? VOLUME_DIRTY | CLEAR_TO_ZERO : 0;
+  writeUint(region, AT_VOLUME_FLAGS, 2, source.geometry.activeFat | marks);
   for (let index = 0; index < REGION_BLOCKS; index++) {
     (yield* cache.edit(start + index, true)).set(
       region.subarray(index * BLOCK_SIZE, (index + 1) * BLOCK_SIZE),
@@ -56,8 +59,6 @@ export function* inspectBoot(survey: Survey, { layout, boot, bitmap, upcase }: O
     if (!fault && !(differs && start === other.start)) continue;
     const main = start === MAIN_REGION;
     const message = `the ${main ? 'main' : 'backup'} boot region ${fault ?? 'differs from the main one'}`;
-    survey.report('boot-sector', undefined, message, STAGE.copies, () =>
-      writeRegion(cache, start, boot, main && layout.unclean),
-    );
+    survey.report('boot-sector', undefined, message, STAGE.copies, () => writeRegion(cache, start, boot));
   }
 }

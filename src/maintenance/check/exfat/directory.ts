@@ -10,6 +10,7 @@ import {
   FILE,
   IN_USE,
   isSecondary,
+  KNOWN_TYPES,
   LABEL,
   slotsForName,
   UNITS_PER_SLOT,
@@ -97,6 +98,8 @@ export class ExfatDirectoryCheck {
     let strays = 0;
     const [end] = yield* this.#find(from, to, (type) => {
       if (type & IN_USE) strays++;
+      // A power cut leaves part of a set, but no slot of an unknown type.
+      this.#survey.damaged ||= type >= IN_USE && !KNOWN_TYPES.includes(type);
       return type === END_OF_DIRECTORY;
     });
     if (strays > 0) {
@@ -144,20 +147,22 @@ export class ExfatDirectoryCheck {
       next = entry && isLive ? entry.end : slot + 1;
     }
     if (live.length === 0 && !junk) return;
+    // Only during a survey is the root's length that of its sound clusters.
+    const slots = this.#directory.clusters * this.#layout.clusterBlocks * SLOTS_PER_BLOCK;
     // Hidden files come first of all: until they are listed, their clusters look like anyone's to take.
     const [what, stage] = live.length > 0 ? ['entries', STAGE.copies] : ['junk', STAGE.tidying];
     this.#survey.report('bad-entry', this.#path, `has ${what} after its end mark`, stage, () =>
-      this.#reveal(endMark, live),
+      this.#reveal(endMark, live, slots),
     );
   }
 
-  *#reveal(endMark: number, live: Entry[]): Operation {
+  *#reveal(endMark: number, live: Entry[], slots: number): Operation {
     let from = endMark + 1;
     for (const { slot, end } of live) {
       yield* this.#retype(from, slot, (type) => type === END_OF_DIRECTORY || type >= IN_USE, UNUSED);
       from = end;
     }
-    yield* this.#retype(from, Infinity, (type) => type !== END_OF_DIRECTORY, END_OF_DIRECTORY);
+    yield* this.#retype(from, slots, (type) => type !== END_OF_DIRECTORY, END_OF_DIRECTORY);
     yield* this.#layout.cache.flush();
     if (live.length > 0) yield* setSlotType(this.#layout, this.#directory, endMark, UNUSED);
   }

@@ -1,6 +1,6 @@
 import type { BlockCache } from '../../../block/cache.ts';
 import { BITS_PER_BLOCK } from '../../../exfat/bitmap.ts';
-import { AT_PERCENT_IN_USE, PERCENT_UNKNOWN } from '../../../exfat/boot.ts';
+import { AT_PERCENT_IN_USE, AT_VOLUME_FLAGS, CLEAR_TO_ZERO, PERCENT_UNKNOWN } from '../../../exfat/boot.ts';
 import { checksumHolds, UNUSED } from '../../../exfat/entry-set.ts';
 import type { ExfatLayout } from '../../../exfat/layout.ts';
 import { type OpenedExfat, openExfat } from '../../../exfat/mount.ts';
@@ -20,6 +20,8 @@ export class ExfatInspector implements Inspector {
   readonly sizedDirectories = true;
   readonly unusedSlot: number = UNUSED;
   readonly fats: Inspector['fats'];
+  /** The specification gives this flag no meaning, and has the next writer clear it. */
+  readonly damageMark: Inspector['damageMark'] = { offset: AT_VOLUME_FLAGS, bit: CLEAR_TO_ZERO };
   readonly #volume: OpenedExfat;
   /** The run of clusters in use that `isAllocated` last came upon. */
   #usedFrom = 0;

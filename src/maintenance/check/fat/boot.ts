@@ -17,6 +17,8 @@ const AT_FLAGS = 65;
 export const AT_MEDIA = 21;
 /** Enough of a FAT's start to know it again. */
 const FAT_START_BYTES = 16;
+/** Under wrong sizes, hardly a chain fits its file. */
+const SOUND_PER_HARMED = 3;
 
 export interface Backup {
   /** What to store as the boot sector. */
@@ -103,9 +105,9 @@ export function* doubtSizes(
     return 'the root directory lies outside the volume';
   }
 
-  const harmed = survey.findings.some(
+  const harmed = survey.findings.filter(
     ({ stage, kind }) => kind === 'broken-chain' || (stage === STAGE.chains && kind !== 'half-moved'),
-  );
+  ).length;
   // Both of FAT32's boot sectors would have to be wrong in the same way.
   if (bits === 32 && bootBlock === 0 && haveSameSizes(boot, yield* readBlock(disk, BACKUP_BLOCK)))
     return undefined;
@@ -122,8 +124,10 @@ export function* doubtSizes(
   }
   const missing = started.indexOf(false);
   if (missing >= 0) {
-    // One torn block explains it, if the files check out by another copy and the missing one is nowhere else.
-    const filesFit = !harmed && (survey.soundChains > Number(bits === 32) || !survey.lostClusters);
+    // One torn block explains it, if most files check out by another copy and the missing one is nowhere else.
+    const filesFit =
+      survey.soundChains - Number(bits === 32) > SOUND_PER_HARMED * harmed ||
+      (!harmed && !survey.lostClusters);
     const isTorn =
       filesFit &&
       mirrors > 0 &&

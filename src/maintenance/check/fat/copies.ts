@@ -2,11 +2,14 @@
 import { BLOCK_SIZE } from '../../../block/device.ts';
 import type { Geometry } from '../../../fat/geometry.ts';
 import type { Operation } from '../../../io/operation.ts';
-import { FIRST_CLUSTER } from '../../../layout/table.ts';
+import { ClusterSet } from '../../../layout/cluster-set.ts';
+import { type Entry, isDirectory } from '../../../layout/entry.ts';
+import { AllocationTable, FIRST_CLUSTER } from '../../../layout/table.ts';
 import type { CheckDisk } from '../disk.ts';
 import type { Job, Pass } from '../job.ts';
 import { newCache, surveyWith } from '../pass.ts';
 import { counted, STAGE } from '../survey.ts';
+import { LINKS_PER_PAUSE } from '../trace-chain.ts';
 import { FatInspector } from './inspector.ts';
 
 const RUN_BLOCKS = 256;
@@ -66,6 +69,39 @@ function partsOf(differences: Differences): Range[][] {
   );
 }
 
+/** The clusters of those of `entries` that have a whole chain in `table`. */
+function* findWholeChains(table: AllocationTable, entries: Entry[]): Operation<number[]> {
+  const seen = new ClusterSet();
+  const whole: number[][] = [];
+  for (const entry of entries) {
+    const chain: number[] = [];
+    let cluster = entry.first;
+    while (chain.length < entry.clusters && table.contains(cluster) && !seen.has(cluster)) {
+      if (chain.length % LINKS_PER_PAUSE === 0) yield;
+      seen.add(cluster);
+      chain.push(cluster);
+      cluster = yield* table.link(cluster);
+    }
+    if (isDirectory(entry) ? cluster > table.badMark : chain.length === entry.clusters) whole.push(chain);
+  }
+  return whole.flat();
+}
+
+/** `choice`, with the links of `clusters` as `source` has them. */
+function withLinks(choice: Choice, source: Choice, clusters: number[], { fatStart, bits }: Geometry): Choice {
+  const merged = new Map([...choice].map(([block, bytes]) => [block, new Uint8Array(bytes)]));
+  for (const cluster of clusters) {
+    // Four bits at a time, since two links of FAT12 can share a byte.
+    for (let bit = cluster * bits; bit < (cluster + 1) * bits; bit += 4) {
+      const byte = Math.floor(bit / 8);
+      const block = fatStart + Math.floor(byte / BLOCK_SIZE);
+      const [to, from, at] = [merged.get(block), source.get(block), byte % BLOCK_SIZE];
+      if (to && from) to[at] ^= (to[at] ^ from[at]) & (0x0f << (bit % 8));
+    }
+  }
+  return merged;
+}
+
 function faults({ survey }: Pass): number {
   return survey.findings.filter(({ stage }) => stage < STAGE.lost).length;
 }
@@ -122,6 +158,15 @@ export function* surveyCopies(job: Job, geometry: Geometry): Operation<Pass> {
       }
       yield* consider(choice, copy);
     }
+  }
+  // Where both copies of a block are damaged, each may have files that the other lacks.
+  for (let copy = 0; copy <= mirrors && best.pass.survey.shortChains.length > 0; copy++) {
+    const { fatStart, bits, endMark, clusterCount } = geometry;
+    disk.assumed = wholeCopy(copy);
+    const table = new AllocationTable(newCache(job), fatStart, bits, endMark, clusterCount);
+    const clusters = yield* findWholeChains(table, best.pass.survey.shortChains);
+    disk.assumed = new Map();
+    yield* consider(withLinks(best.choice, wholeCopy(copy), clusters, geometry), copy);
   }
 
   const message = `the copies of the FAT differ in ${counted(differences.size, 'block')}`;

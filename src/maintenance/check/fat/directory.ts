@@ -84,8 +84,8 @@ export class FatDirectoryCheck {
       const found = record && rawName(record) === DOT_NAMES[slot] ? decodeRecord(layout, record) : undefined;
       const isRight = found && isDirectory(found) && found.first === cluster;
       if (isRight && !(found.record[AT_CASE] & NO_SHORT_NAME)) continue;
-      // A power cut in a move leaves ".." wrong, but never missing.
-      this.#survey.damaged ||= !found;
+      // A power cut in a move leaves ".." wrong, but never missing, and never touches ".".
+      this.#survey.damaged ||= !found || slot === 0;
       const message = `its "${DOT_NAMES[slot].trim()}" entry is ${found ? 'wrong' : 'missing'}`;
       this.#survey.report('dot-entry', this.#path, message, STAGE.tidying, () =>
         this.#writeDot(slot, cluster),
@@ -209,6 +209,7 @@ export class FatDirectoryCheck {
         layout.update({ ...entry, attributes: entry.attributes & ~VOLUME_LABEL }),
       );
     } else if (DOT_NAMES.includes(rawName(entry.record)) && isDirectory(entry)) {
+      this.#survey.damaged = true;
       this.#survey.report('dot-entry', this.#path, 'has a stray dot entry', STAGE.tidying, () =>
         layout.remove(entry),
       );

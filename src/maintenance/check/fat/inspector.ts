@@ -17,6 +17,8 @@ import { doubtOfDirectory, judgeFatBlock, readSoundEntry, startsDirectory } from
 const AT_INFO_END_SIGNATURE = 508;
 const INFO_END_SIGNATURE = 0xaa550000;
 const NOT_COUNTED = 0xffffffff;
+/** Beside the mark of a volume in use. It asks Windows for a thorough check. */
+const NEEDS_SCAN = 0x02;
 
 export class FatInspector implements Inspector {
   readonly layout: FatLayout;
@@ -24,12 +26,14 @@ export class FatInspector implements Inspector {
   readonly sizedDirectories = false;
   readonly unusedSlot: number = DELETED;
   readonly fats: Inspector['fats'];
+  readonly damageMark: Inspector['damageMark'];
   readonly #geometry: Geometry;
 
   private constructor(layout: FatLayout, geometry: Geometry) {
     this.layout = layout;
     this.declaredBlocks = geometry.declaredBlocks;
     this.fats = { start: geometry.fatStart, blocks: geometry.fatBlocks, count: geometry.mirrors + 1 };
+    this.damageMark = layout.flagsOffset ? { offset: layout.flagsOffset, bit: NEEDS_SCAN } : undefined;
     this.#geometry = geometry;
   }
 
@@ -95,12 +99,13 @@ export class FatInspector implements Inspector {
   }
 
   *markClean(): Operation {
-    const { table } = this.layout;
+    const { table, cache, flagsOffset } = this.layout;
     if (table.bits > 12 && (yield* table.link(1)) !== table.endMark) yield* table.setLink(1, table.endMark);
     yield* refreshBootLabel(this.layout);
     yield* this.#refreshBackup();
-    yield* this.layout.cache.flush();
+    yield* cache.flush();
     yield* this.layout.markInUse(false);
+    if (flagsOffset) (yield* cache.edit(0))[flagsOffset] &= ~NEEDS_SCAN;
   }
 
   *#inspectInfo(survey: Survey, free: number): Operation {
@@ -132,7 +137,7 @@ export class FatInspector implements Inspector {
     const block = backupBootBlock(this.layout, boot);
     if (!block || block === this.#geometry.infoBlock) return undefined;
     const backup = Buffer.from(yield* cache.read(block));
-    boot[flagsOffset] &= 0xfe;
+    boot[flagsOffset] &= 0xfe & ~NEEDS_SCAN;
     return boot.equals(backup) ? undefined : { block, boot, backup };
   }
 
