@@ -7,7 +7,7 @@ import { tryTool } from '../support/tools.ts';
 
 const CLUSTERS = { fat12: 2000, fat16: 4500, fat32: 67_000, exfat: 6000 };
 
-function formatted(type, clusterBlocks) {
+export function formatted(type, clusterBlocks) {
   const args =
     type === 'exfat' ? ['-c', `${512 * clusterBlocks}`, '-b', '16K', '-L'] : ['-s', `${clusterBlocks}`, '-n'];
   const bytes = CLUSTERS[type] * clusterBlocks * 512;

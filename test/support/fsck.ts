@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { TOOL_ENV } from './tools.ts';
 
 const SCRIPT = `exec <"$1" >"$2" 2>&1; ulimit -t 100
-while read -r tool path; do "$tool" -n "$path" </dev/null; printf '\\0%s\\0' $?; done`;
+while read -r tool flag path; do "$tool" "$flag" "$path" </dev/null; printf '\\0%s\\0' $?; done`;
 
 let shell;
 const chunk = Buffer.alloc(1 << 16);
@@ -23,10 +23,11 @@ function startShell() {
   return opened;
 }
 
-/** The status and output of `fsck.fat -n` or `fsck.exfat -n`. */
-export function runFsck(type, path) {
+/** The status and output of `fsck.fat -n` or `fsck.exfat -n`, or of the repair that each makes unasked. */
+export function runFsck(type, path, { repair = false } = {}) {
+  const [tool, yes] = type === 'exfat' ? ['fsck.exfat', '-y'] : ['fsck.fat', '-a'];
   shell ??= startShell();
-  writeSync(shell.questions, `${type === 'exfat' ? 'fsck.exfat' : 'fsck.fat'} ${path}\n`);
+  writeSync(shell.questions, `${tool} ${repair ? yes : '-n'} ${path}\n`);
   for (let text = ''; ; ) {
     const count = readSync(shell.answers, chunk);
     if (count === 0) {
