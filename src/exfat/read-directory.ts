@@ -31,6 +31,7 @@ import {
   IN_USE,
   isHeadSplit,
   isSecondary,
+  KNOWN_TYPES,
   MAX_DIRECTORY_BYTES,
   NAME,
   NO_FAT_CHAIN,
@@ -42,8 +43,6 @@ import {
 
 /** What stands in for a block that cannot be read. */
 const SKIPPED = new Uint8Array(BLOCK_SIZE).fill(UNUSED);
-/** Erased flash reads as slots of this type, which no volume uses. */
-const ERASED = 0xff;
 
 /** What reading a set needs to know about its volume. */
 export interface SetSource extends Layout {
@@ -131,6 +130,18 @@ function continuesWith(set: Uint8Array, count: number, type: number): boolean {
   return type === NAME && count < 2 + slotsForName(set[AT_NAME_LENGTH]);
 }
 
+/** For a slot outside any set. Of the types that are not known, only a benign primary may stand there. */
+function isNoise(type: number): boolean {
+  return type > IN_USE && (isSecondary(type) || !(type & BENIGN)) && !KNOWN_TYPES.includes(type);
+}
+
+/** For a chain that ends before `slot`. The root has no size, but erased flash reads as nothing but ends of chains. */
+function* endsTooSoon(layout: Layout, directory: Entry, slot: number): Operation<boolean> {
+  if (directory.directory) return slot < directory.clusters * layout.clusterBlocks * SLOTS_PER_BLOCK;
+  const links = yield* layout.cache.read(layout.table.blockOf(yield* layout.chains.last(directory)));
+  return links.every((byte) => byte === 0xff);
+}
+
 /**
  * The next set that starts at or after `from`. Secondary slots that belong to no set, and a File slot without
  * a Stream and a name, are what a power cut leaves of a set that was being made or removed: they count as free.
@@ -157,9 +168,8 @@ export function* readSet(
       if (!at) yield;
       block = yield* layout.slotBlock(directory, slot);
       if (!block) {
-        const isShort =
-          directory.directory && slot < directory.clusters * layout.clusterBlocks * SLOTS_PER_BLOCK;
-        if (scan && isShort) scan.damage ??= corrupt("a directory's chain is too short");
+        if (scan && (yield* endsTooSoon(layout, directory, slot)))
+          scan.damage ??= corrupt("a directory's chain is too short");
         break;
       }
       try {
@@ -177,7 +187,7 @@ export function* readSet(
     if (count === 0) {
       if (type === END_OF_DIRECTORY)
         return scan && (yield* readPastMark(layout, directory, slot, bytes, scan));
-      if (scan && type === ERASED) scan.damage ??= corrupt('part of the directory has been overwritten');
+      if (scan && isNoise(type)) scan.damage ??= corrupt('part of the directory has been overwritten');
       if (type < IN_USE || isSecondary(type)) continue;
       start = slot;
       id = block * SLOTS_PER_BLOCK + at / SLOT_SIZE;

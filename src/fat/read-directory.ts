@@ -14,7 +14,7 @@ import {
 } from '../layout/entry.ts';
 import type { Layout } from '../layout/layout.ts';
 import { pathSafe } from '../layout/names.ts';
-import { decodeShortName } from './short-name.ts';
+import { decodeShortName, isPlausibleShortName } from './short-name.ts';
 import {
   AT_ATTRIBUTES,
   AT_CHECKSUM,
@@ -53,6 +53,11 @@ export function decodeRecord(layout: Layout, record: Uint8Array): Entry {
   return entry;
 }
 
+/** One odd field leaves a file a file. It takes two to show that the slot was never an entry. */
+function isNoise({ attributes, internal, record }: Entry): boolean {
+  return (attributes & RESERVED_ATTRIBUTES) > 0 && (internal || !isPlausibleShortName(record));
+}
+
 export function* readFatEntry(
   layout: Layout,
   directory: Entry,
@@ -81,7 +86,12 @@ export function* readFatEntry(
       }
     }
     const mark = bytes[at];
-    if (mark === END_OF_DIRECTORY) return scan && (yield* readPastMark(layout, directory, slot, bytes, scan));
+    if (mark === END_OF_DIRECTORY) {
+      // Even an empty subdirectory has its dot entries.
+      if (scan && slot === 0 && directory.directory)
+        scan.damage ??= corrupt("the directory's start has been wiped");
+      return scan && (yield* readPastMark(layout, directory, slot, bytes, scan));
+    }
     if (mark === DELETED) {
       ordinal = 0;
     } else if ((bytes[at + AT_ATTRIBUTES] & 0x3f) === LONG_NAME) {
@@ -101,8 +111,7 @@ export function* readFatEntry(
       }
     } else {
       const entry = decodeRecord(layout, new Uint8Array(bytes.subarray(at, at + SLOT_SIZE)));
-      if (scan && entry.internal && entry.attributes & RESERVED_ATTRIBUTES)
-        scan.damage ??= corrupt('part of the directory has been overwritten');
+      if (scan && isNoise(entry)) scan.damage ??= corrupt('part of the directory has been overwritten');
       entry.directory = directory;
       entry.slot = slot;
       entry.end = slot + 1;
