@@ -6,7 +6,7 @@ import type { Operation } from '../io/operation.ts';
 import { blockOfEntry, type Entry, type Run } from '../layout/entry.ts';
 import { type Layout, UNKNOWN, volumeFull } from '../layout/layout.ts';
 import { FIRST_CLUSTER } from '../layout/table.ts';
-import type { Bitmap } from './bitmap.ts';
+import { BITS_PER_BLOCK, type Bitmap } from './bitmap.ts';
 import { LINKS_PER_BLOCK } from './boot.ts';
 
 /** How many holes new content passes over in the hope of one that takes all of it. */
@@ -49,6 +49,8 @@ export class ExfatAllocator {
   readonly #bitmap: Bitmap;
   /** Where the search for free clusters goes on. */
   #nextFree = FIRST_CLUSTER;
+  /** The first cluster of the bitmap's block that last looked sound. */
+  #soundBlock = 0;
 
   constructor(layout: Layout, bitmap: Bitmap) {
     this.#layout = layout;
@@ -165,8 +167,24 @@ export class ExfatAllocator {
     return cluster;
   }
 
-  /** Up to `wanted` free clusters: right after `last` if possible, or else from where the last search ended. */
+  /** As `#search`, but a block of the bitmap that looks torn is first put right from the directories. */
   *#findRun(last: number, wanted: number): Operation<Run> {
+    const layout = this.#layout;
+    const run = yield* this.#search(last, wanted);
+    const start = run.first - ((run.first - FIRST_CLUSTER) % BITS_PER_BLOCK);
+    for (let first = start; layout.survey && first < run.first + run.count; first += BITS_PER_BLOCK) {
+      if (first !== this.#soundBlock && (yield* this.#bitmap.looksTorn(first, this.#nextFree - 1))) {
+        yield* layout.survey();
+        layout.survey = undefined;
+        return yield* this.#search(last, wanted);
+      }
+      this.#soundBlock = first;
+    }
+    return run;
+  }
+
+  /** Up to `wanted` free clusters: right after `last` if possible, or else from where the last search ended. */
+  *#search(last: number, wanted: number): Operation<Run> {
     const { limit } = this.#layout.table;
     this.#bitmap.unread = undefined;
     const adjoining = last ? yield* this.#runAt(last + 1, wanted) : undefined;

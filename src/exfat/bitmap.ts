@@ -9,6 +9,8 @@ export const BITS_PER_BLOCK = 8 * BLOCK_SIZE;
 const LOOK_AHEAD_BLOCKS = 32;
 /** More than this many unreadable blocks in a row mean that the card or its wiring has failed. */
 const MOST_UNREADABLE = 64;
+/** Noise changes between used and free at half of its bits, and real files at far fewer. */
+const MOST_CHANGES = BITS_PER_BLOCK / 4;
 const ALL_USED = new Uint8Array(BLOCK_SIZE).fill(0xff);
 const ONES = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll('0', '').length);
 
@@ -39,6 +41,10 @@ function countOnes(bytes: Uint8Array, bits: number): number {
   let count = bits & 7 ? ONES[bytes[whole] & ((1 << (bits & 7)) - 1)] : 0;
   for (let at = 0; at < whole; at++) count += ONES[bytes[at]];
   return count;
+}
+
+function isNoise(bytes: Uint8Array): boolean {
+  return bytes.reduce((changes, byte) => changes + ONES[(byte ^ (byte >> 1)) & 0x7f], 0) > MOST_CHANGES;
 }
 
 /** The allocation bitmap, which alone says whether a cluster is free. It is read through the cache, never whole. */
@@ -99,6 +105,18 @@ export class Bitmap {
       free -= countOnes(bytes, Math.min(BITS_PER_BLOCK, clusterCount - done));
     }
     return free;
+  }
+
+  /**
+   * Whether the block that starts at cluster `first` looks destroyed: it is noise, or it is blank and yet the next
+   * is not, or the clusters in use run right up to it. `justTaken` is the one cluster that may do so by our doing.
+   */
+  *looksTorn(first: number, justTaken: number): Operation<boolean> {
+    const bytes = yield* this.#readOrSkip(first);
+    if (bytes.some(Boolean)) return isNoise(bytes);
+    if (first > FIRST_CLUSTER && first - 1 !== justTaken && (yield* this.isUsed(first - 1))) return true;
+    const end = Math.min(first + 2 * BITS_PER_BLOCK, this.#layout.table.limit);
+    return (yield* this.find(first + BITS_PER_BLOCK, end, true)) < end;
   }
 
   /** The block with a cluster's bit, valid until the next use of the cache. */

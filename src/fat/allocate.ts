@@ -31,6 +31,8 @@ export class FatAllocator {
   /** The layout's free count comes from reading the table, not from FSInfo. */
   #counted = false;
   #sampled = false;
+  /** The block of the FAT that was last seen not to be wiped. */
+  #soundBlock = 0;
 
   constructor(layout: Layout) {
     this.#layout = layout;
@@ -155,8 +157,26 @@ export class FatAllocator {
     this.changed = true;
   }
 
-  /** A free cluster with all of `requiredBits` set: right after `previous`, or else where the last search ended. */
+  /** As `#search`. A wiped block of a closed volume's FAT looks like free space, so its copy has a say. */
   *#findFree(previous: number, requiredBits = 0): Operation<number> {
+    const { table, cache, avoided, unclean } = this.#layout;
+    for (;;) {
+      const cluster = yield* this.#search(previous, requiredBits);
+      const first = table.blockOf(cluster);
+      const last = table.inOneBlock(cluster, cluster) ? first : first + 1;
+      if (unclean || (first === this.#soundBlock && last === first)) return cluster;
+      for (let block = first; block <= last; block++) yield* cache.preferCopy(block);
+      const { bypassed } = cache.disk.mirror;
+      if (!bypassed.has(first) && !bypassed.has(last)) {
+        this.#soundBlock = last;
+        return cluster;
+      }
+      avoided.add(cluster);
+    }
+  }
+
+  /** A free cluster with all of `requiredBits` set: right after `previous`, or else where the last search ended. */
+  *#search(previous: number, requiredBits: number): Operation<number> {
     const { table, freeCount, avoided, cache } = this.#layout;
     if (this.#counted && !freeCount) throw volumeFull();
     // The second FAT may be out of date, so it is no guide to what is free.

@@ -72,6 +72,8 @@ export abstract class Layout {
   readonly codePage: number;
   /** The volume was not closed when it was last written. */
   unclean = false;
+  /** Protects the clusters of every file, for an allocator in doubt. It is there only until that has been done. */
+  survey: (() => Operation) | undefined;
   /** Free clusters, or UNKNOWN. */
   freeCount: number = UNKNOWN;
   /** Raised around steps that leave lost clusters or stray slots if they fail half way. Above zero, the volume stays marked in use. */

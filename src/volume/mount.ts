@@ -72,6 +72,7 @@ export function* mountVolume(device: BlockDevice, settings: MountSettings = {}):
   if (isGuessed(partition))
     state.readOnlyBecause ??= 'the partition table cannot be read, so the volume is read-only';
   if ((layout.unclean || mounted.unmarkable) && !state.readOnlyBecause) yield* surveyVolume(state, true);
+  else layout.survey = () => surveyVolume(state, false);
   // A damaged root may still list some files.
   const label = yield* unlessUnreadable(() => unlessDamaged(() => labels.read()));
   disk.retriesReads = false;
