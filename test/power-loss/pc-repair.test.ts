@@ -30,45 +30,64 @@ function* casesOf(seed) {
     for (const other of BLOCKS) {
       for (const replaces of [true, false]) {
         for (const size of ['small', 'large'])
-          yield { replaces, size, from: pick(FROM), to: pick(TO), at: slotIn(source), otherAt: slotIn(other) };
+          yield {
+            replaces,
+            size,
+            from: pick(FROM),
+            to: pick(TO),
+            at: slotIn(source),
+            otherAt: slotIn(other),
+          };
       }
     }
   }
 }
 
-/** Puts each file at its slot of /d, or as soon after it as can be, with empty files between. Returns where. */
+/** Puts each file near its slot of /d, with empty files between. On exFAT we never lay a name across blocks. */
 function lay(type, volume, files) {
-  const least = slotsFor(type, 'A.A');
   let slot = type === 'exfat' ? 0 : 2;
   const add = (name, content) => {
-    // An exFAT entry never starts in a block's last slot.
-    const start = type === 'exfat' && slot % 16 === 15 ? slot + 1 : slot;
+    const count = slotsFor(type, name);
+    if (type === 'exfat' && (slot % 16) + count > 16) slot += 16 - (slot % 16);
     volume.writeFile(`/d/${name}`, content);
-    slot = start + slotsFor(type, name);
-    return { start, end: slot };
+    slot += count;
   };
-  const places = {};
   volume.mkdir('/d');
   for (const { name, at, content } of files.sort((a, b) => a.at - b.at)) {
-    while (at - slot >= least) {
+    while (at - slot >= slotsFor(type, 'A.A')) {
       const count = at - slot > 12 ? 8 : at - slot;
       const length = type === 'exfat' ? 15 * (count - 2) : 13 * (count - 1);
-      add(length ? `${slot} `.padEnd(length, 'x') : `${'F'.repeat(1 + (slot % 8))}.${'ABCDEFG'[slot >> 3]}`, '');
+      add(length ? `${slot} `.padEnd(length, 'x') : `F${slot}`, '');
     }
-    places[name] = add(name, content);
+    add(name, content);
   }
-  return { places, end: slot };
 }
 
-/** Whether docs/power-loss.md puts the rename in one of its first two rows. */
-function isPromised(type, { replaces, size, from, to }, { places, end }) {
-  const blockOf = (place) => (type === 'exfat' ? place.start : place.end - 1) >> 4;
-  const source = places[from];
-  if (replaces) return size === 'small' || blockOf(source) === blockOf(places[to]);
-  const first = 16 * blockOf(source);
-  const own = Math.min(source.end, first + 16) - Math.max(source.start, first);
-  const spare = Math.max(0, first + 16 - end);
-  return slotsFor(type, to) <= (source.end === end ? own + spare : Math.max(own, spare));
+/** Whether the new name fits in the block of the old one, whose `ino` is its slot on the volume. */
+function fitsInBlock(type, card, ino, { from, to }) {
+  const bytes = Buffer.alloc(512);
+  card.read(ino >> 4, bytes);
+  const start = (ino % 16) - (type === 'exfat' ? 0 : slotsFor(type, from) - 1);
+  const slots = Array.from({ length: 16 }, (_, slot) => {
+    const mark = bytes[32 * slot];
+    const isFree = type === 'exfat' ? mark < 0x80 : mark === 0 || mark === 0xe5;
+    return isFree || (slot >= start && slot < start + slotsFor(type, from)) ? '-' : 'x';
+  });
+  return slots.join('').includes('-'.repeat(slotsFor(type, to)));
+}
+
+/** What the table in docs/power-loss.md lets the old name and the new hold after a cut and a PC's repair. */
+function allowedOutcomes(type, card, volume, test) {
+  const source = volume.stat(`/d/${test.from}`).ino;
+  if (!test.replaces) {
+    const halfMoved = fitsInBlock(type, card, source, test) ? [] : ['new empty', 'empty new'];
+    return ['new none', 'none new', ...halfMoved];
+  }
+  const target = volume.stat(`/d/${test.to}`).ino;
+  if (source >> 4 === target >> 4) return ['new old', 'none new'];
+  if (test.size === 'small') return ['new old', 'new new', 'none new'];
+  // The name that comes first keeps the clusters.
+  return ['new old', source < target ? 'new empty' : 'empty new', 'none new'];
 }
 
 /** The card before the rename, and after each block that it writes. */
@@ -84,13 +103,14 @@ function cutsOf(type, blank, test) {
   };
   using volume = mount({ blockCount: card.blockCount, read: (block, into) => card.read(block, into), write });
   volume.writeFile('/other', OTHER);
-  const laid = lay(type, volume, [
+  lay(type, volume, [
     { name: from, at, content: CONTENT[size] },
     { name: replaces ? to : 'OTHER.DAT', at: otherAt, content: OLD },
   ]);
+  const allowed = allowedOutcomes(type, card, volume, test);
   cuts = [card.clone()];
   volume.rename(`/d/${from}`, `/d/${to}`);
-  return { cuts: [...cuts], promised: isPromised(type, test, laid) };
+  return { cuts: [...cuts], allowed };
 }
 
 /** What the old name and the new hold, in two words. */
@@ -119,24 +139,23 @@ describeWith(['dosfstools', 'exfatprogs'], "a PC's repair after a cut in rename"
       const seen = {};
       for (let seed = FIRST; seed < FIRST + Math.max(1, SEEDS); seed++) {
         for (const test of casesOf(seed)) {
-          const { cuts, promised } = cutsOf(type, blank, test);
-          const allowed = [test.replaces ? 'new old' : 'new none', 'none new'];
-          if (promised && test.replaces) allowed.push('new new');
-          // Two names on the same clusters: the repair empties one, and the other has the content.
-          if (!promised) allowed.push('new empty', 'empty new');
+          const { cuts, allowed } = cutsOf(type, blank, test);
           for (const [index, cut] of cuts.entries()) {
             cut.save(path);
             runFsck(type, path, { repair: true });
             const outcome = outcomeOf(repaired, test);
             seen[outcome] = (seen[outcome] ?? 0) + 1;
-            if (!allowed.includes(outcome)) failures.push(`${JSON.stringify(test)}, cut ${index}: ${outcome}`);
+            if (!allowed.includes(outcome))
+              failures.push(`${JSON.stringify(test)}, cut ${index}: ${outcome}`);
           }
           await new Promise(setImmediate);
         }
       }
       if (SEEDS) console.log(type, seen);
       expect(failures.join('\n')).toBe('');
-      expect(Object.keys(seen)).toEqual(expect.arrayContaining(['new old', 'new none', 'new new', 'none new']));
+      expect(Object.keys(seen)).toEqual(
+        expect.arrayContaining(['new old', 'new none', 'new new', 'none new']),
+      );
     },
     0,
   );
