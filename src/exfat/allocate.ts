@@ -172,10 +172,10 @@ export class ExfatAllocator {
     const layout = this.#layout;
     const run = yield* this.#search(last, wanted);
     const start = run.first - ((run.first - FIRST_CLUSTER) % BITS_PER_BLOCK);
-    for (let first = start; layout.survey && first < run.first + run.count; first += BITS_PER_BLOCK) {
+    for (let first = start; layout.scanOwnership && first < run.first + run.count; first += BITS_PER_BLOCK) {
       if (first !== this.#soundBlock && (yield* this.#bitmap.looksTorn(first, this.#nextFree - 1))) {
-        yield* layout.survey();
-        layout.survey = undefined;
+        yield* layout.scanOwnership();
+        layout.scanOwnership = undefined;
         return yield* this.#search(last, wanted);
       }
       this.#soundBlock = first;

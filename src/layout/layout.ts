@@ -73,7 +73,7 @@ export abstract class Layout {
   /** The volume was not closed when it was last written. */
   unclean = false;
   /** Protects the clusters of every file, for an allocator in doubt. It is there only until that has been done. */
-  survey: (() => Operation) | undefined;
+  scanOwnership: (() => Operation) | undefined;
   /** Free clusters, or UNKNOWN. */
   freeCount: number = UNKNOWN;
   /** Raised around steps that leave lost clusters or stray slots if they fail half way. Above zero, the volume stays marked in use. */
@@ -280,7 +280,7 @@ export interface LabelStore {
 export interface MountedLayout {
   layout: Layout;
   labels: LabelStore;
-  /** The size that the volume claims, in blocks. */
+  /** The size that the volume declares, in blocks. */
   declaredBlocks: number;
   /** Why it would not be safe to change the volume, if it would not. */
   readOnlyBecause?: string;

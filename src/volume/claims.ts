@@ -53,10 +53,10 @@ export class ClusterClaims {
       this.#state.ownership.crossLinked.add(first);
       return;
     }
-    const isTwin = entry.clusters > 0 && this.#firsts.has(first);
-    if (isTwin) this.extraNames.set(first, (this.extraNames.get(first) ?? 0) + 1);
+    const isExtraName = entry.clusters > 0 && this.#firsts.has(first);
+    if (isExtraName) this.extraNames.set(first, (this.extraNames.get(first) ?? 0) + 1);
     if (entry.clusters > 0) this.#firsts.add(first);
-    if (!isTwin && entry.clusters > 0 && !entry.contiguous && this.#claimed.has(first)) {
+    if (!isExtraName && entry.clusters > 0 && !entry.contiguous && this.#claimed.has(first)) {
       // It starts in the middle of a chain that has been walked.
       this.#shared.add(first);
       this.#state.ownership.crossLinked.add(first);
@@ -67,7 +67,7 @@ export class ClusterClaims {
     this.#complete &&= runs !== undefined;
     let missing = isDirectory(entry) ? 0 : entry.clusters;
     for (const run of runs ?? []) {
-      yield* this.#claim(run, isTwin);
+      yield* this.#claim(run, isExtraName);
       this.#runs.push(first, run.first, run.count);
       missing -= run.count;
       const last = run.first + run.count - 1;
@@ -143,11 +143,11 @@ export class ClusterClaims {
     return yield* layout.chains.runs(entry);
   }
 
-  *#claim(run: Run, isTwin: boolean): Operation {
+  *#claim(run: Run, isExtraName: boolean): Operation {
     const end = run.first + run.count;
     for (let cluster = run.first; cluster < end; cluster++) {
       if (cluster % CLUSTERS_PER_PAUSE === 0) yield;
-      if (!isTwin && this.#claimed.has(cluster)) this.#shared.add(cluster);
+      if (!isExtraName && this.#claimed.has(cluster)) this.#shared.add(cluster);
       this.#claimed.add(cluster);
     }
     const free = yield* unlessUnreadable(() => this.#layout.findFree(run));

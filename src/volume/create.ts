@@ -5,8 +5,8 @@ import { CREATED } from '../layout/layout.ts';
 import type { LiveEntry } from './live-entries.ts';
 import { pathError } from './path-error.ts';
 import { endsInSeparator, type Place, resolveNew } from './paths.ts';
+import { freeTail } from './scan-ownership.ts';
 import type { VolumeState } from './state.ts';
-import { freeTail } from './survey.ts';
 
 export function checkWritableFile(state: VolumeState, entry: Entry, path: string): void {
   if (isDirectory(entry)) throw pathError('EISDIR', path);

@@ -5,8 +5,8 @@ import { ARCHIVE, HIDDEN, READ_ONLY, SYSTEM } from '../layout/entry.ts';
 import { ACCESSED, MODIFIED } from '../layout/layout.ts';
 import type { LiveEntry } from './live-entries.ts';
 import { hasMoveMark } from './move-mark.ts';
+import { freeTail } from './scan-ownership.ts';
 import type { VolumeState } from './state.ts';
-import { freeTail } from './survey.ts';
 
 const SETTABLE_ATTRIBUTES = READ_ONLY | HIDDEN | SYSTEM | ARCHIVE;
 

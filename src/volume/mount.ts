@@ -9,8 +9,8 @@ import { unlessDamaged, unlessUnreadable } from '../io/errors.ts';
 import type { Operation } from '../io/operation.ts';
 import { workAroundBadBlocks } from './bad-blocks.ts';
 import { blocksReliedOn } from './reinsertion.ts';
+import { scanOwnership } from './scan-ownership.ts';
 import { VolumeState } from './state.ts';
-import { surveyVolume } from './survey.ts';
 import { Volume } from './volume.ts';
 
 /** Options that the facade has checked. */
@@ -71,8 +71,8 @@ export function* mountVolume(device: BlockDevice, settings: MountSettings = {}):
   state.readOnlyBecause = whyReadOnly(device, settings, partition.start + blocks) ?? mounted.readOnlyBecause;
   if (isGuessed(partition))
     state.readOnlyBecause ??= 'the partition table cannot be read, so the volume is read-only';
-  if ((layout.unclean || mounted.unmarkable) && !state.readOnlyBecause) yield* surveyVolume(state, true);
-  else layout.survey = () => surveyVolume(state, false);
+  if ((layout.unclean || mounted.unmarkable) && !state.readOnlyBecause) yield* scanOwnership(state, true);
+  else layout.scanOwnership = () => scanOwnership(state, false);
   // A damaged root may still list some files.
   const label = yield* unlessUnreadable(() => unlessDamaged(() => labels.read()));
   disk.retriesReads = false;

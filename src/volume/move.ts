@@ -12,8 +12,8 @@ import { hasMoveMark, MOVE_MARK_MS } from './move-mark.ts';
 import { pathError } from './path-error.ts';
 import { endsInSeparator, type Place } from './paths.ts';
 import { checkRemovable } from './remove.ts';
+import { freeTail } from './scan-ownership.ts';
 import type { VolumeState } from './state.ts';
-import { freeTail } from './survey.ts';
 
 /** Settings and state files are smaller than this, and copying it takes about a tenth of a second. */
 const LARGEST_COPIED_BYTES = 128 * 1024;

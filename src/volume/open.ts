@@ -7,8 +7,8 @@ import { File } from './file.ts';
 import { CREATE, EXCLUSIVE, READ, TRUNCATE, WRITE } from './flags.ts';
 import { pathError } from './path-error.ts';
 import { type Place, resolveNew } from './paths.ts';
+import { freeTail } from './scan-ownership.ts';
 import type { VolumeState } from './state.ts';
-import { freeTail } from './survey.ts';
 
 /** If `work` fails, the file is closed. What it changed is stored by the next call. */
 function* closeOnFailure(file: File, work: Operation<unknown>): Operation {

@@ -4,8 +4,8 @@ import { isDirectory } from '../layout/entry.ts';
 import type { LiveEntry } from './live-entries.ts';
 import { pathError } from './path-error.ts';
 import { nextChild, refuseCycle } from './paths.ts';
+import { freeTail } from './scan-ownership.ts';
 import type { VolumeState } from './state.ts';
-import { freeTail } from './survey.ts';
 
 /** How many entries of a tree are removed at once. A power cut can leave the clusters of that many for a repair. */
 const BATCH_ENTRIES = 256;

@@ -1,4 +1,4 @@
-// A closed volume is not surveyed at mount, so its allocator has to notice a destroyed block for itself.
+// A closed volume is not scanned at mount, so its allocator has to notice a destroyed block for itself.
 import { mount } from 'sdcard-fs/blocking';
 import { MemoryDevice } from 'sdcard-fs/sim';
 import { expect, it } from 'vitest';

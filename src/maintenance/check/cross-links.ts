@@ -16,18 +16,18 @@ import type { Trace } from './trace-chain.ts';
  */
 function* separate({ job, inspector }: Pass, entry: Entry, sharedIndex: number, isMove: boolean): Operation {
   const { layout } = inspector;
-  const draft = layout.newEntry(entry.attributes);
+  const copy = layout.newEntry(entry.attributes);
   const { substitutions } = job.disk;
   try {
-    yield* copyContent(layout, entry, draft);
+    yield* copyContent(layout, entry, copy);
   } catch (error) {
     if (!hasCode(error, 'ENOSPC')) throw error;
     if (isMove) yield* layout.remove(entry);
     return;
   }
-  if (job.disk.substitutions > substitutions) return yield* layout.shrink(draft, 0);
+  if (job.disk.substitutions > substitutions) return yield* layout.shrink(copy, 0);
   yield* layout.cache.flush();
-  yield* layout.update(withContentOf(entry, draft));
+  yield* layout.update(withContentOf(entry, copy));
   for (let index = 0; index < sharedIndex; index++)
     job.superseded.add(yield* layout.chains.seek(entry, index, 1));
 }

@@ -1,4 +1,5 @@
 // Finds the volume to check, also where its boot sector or the partition table is too damaged for a mount.
+import { readBpb } from '../../block/bpb.ts';
 import { BLOCK_SIZE, type BlockDevice } from '../../block/device.ts';
 import { GPT_SIGNATURE } from '../../block/gpt.ts';
 import { hasText, identifyBoot, identifyByBackup } from '../../block/identify.ts';
@@ -27,10 +28,11 @@ export interface FoundVolume {
 function volumeAt(boot: Uint8Array, start: number, deviceBlocks: number): Partition | undefined {
   const identity = identifyBoot(boot);
   if (identity?.sectorSize !== BLOCK_SIZE) return undefined;
+  const { hiddenSectors, totalSectors } = readBpb(boot);
   const [recordedStart, blockCount] =
     identity.content === 'exfat'
       ? [readUint(boot, 64, 8), readUint(boot, 72, 8)]
-      : [readUint(boot, 28, 4), readUint(boot, 19, 2) || readUint(boot, 32, 4)];
+      : [hiddenSectors, totalSectors];
   const end = start + blockCount;
   if (recordedStart !== start || end > deviceBlocks || end < LEAST_SHARE * deviceBlocks) return undefined;
   return { number: 1, start, blockCount, table: 'mbr', ...identity };

@@ -101,7 +101,7 @@ export type BlockContent = 'entries' | 'junk' | 'unclear';
 /** The part of a check that depends on the on-disk format. */
 export interface Inspector {
   readonly layout: Layout;
-  /** The size that the volume claims, in blocks. */
+  /** The size that the volume declares, in blocks. */
   readonly declaredBlocks: number;
   /** Whether a directory's entry records its size. */
   readonly sizedDirectories: boolean;

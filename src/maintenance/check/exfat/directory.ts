@@ -218,7 +218,7 @@ export class ExfatDirectoryCheck {
       vendorSlots(entry.record),
       (slot) => !(slot[AT_SECONDARY_FLAGS] & ALLOCATION_POSSIBLE),
     );
-    // After half-finished moves are settled, since both their names have the same vendor's slots.
+    // After half-moved files are repaired, since both their names have the same vendor's slots.
     this.#survey.report('bad-entry', path, "its vendor's clusters are not its own", STAGE.tidying, () =>
       rewriteSet(layout, entry, decodeName(entry.record), kept),
     );

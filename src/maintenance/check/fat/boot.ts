@@ -1,4 +1,5 @@
 // A FAT boot sector has no checksum. With a wrong size in it every file looks damaged, and a repair would ruin them.
+import { readBpb } from '../../../block/bpb.ts';
 import { BLOCK_SIZE } from '../../../block/device.ts';
 import type { Disk } from '../../../block/disk.ts';
 import { AT_BOOT_SIGNATURE, BOOT_SIGNATURE } from '../../../block/mbr.ts';
@@ -45,8 +46,8 @@ export function haveSameSizes(boot: Buffer, other: Buffer): boolean {
 function oddities(boot: Uint8Array, blockCount: number): number {
   const isUsual = [
     readUint(boot, 17, 4) === 0,
-    readUint(boot, 48, 2) === 1,
-    readUint(boot, 50, 2) === BACKUP_BLOCK,
+    readBpb(boot).infoSector === 1,
+    readBpb(boot).backupBootSector === BACKUP_BLOCK,
   ];
   return isUsual.filter((usual) => !usual).length + Math.max(0, 1 - readUint(boot, 32, 4) / blockCount);
 }
@@ -55,7 +56,7 @@ function oddities(boot: Uint8Array, blockCount: number): number {
 export function* readRivalBackup(disk: Disk): Operation<Backup | undefined> {
   const main = yield* readBlock(disk, 0);
   const bytes = yield* readBlock(disk, BACKUP_BLOCK);
-  const isBackup = isSigned(bytes) && readUint(bytes, 50, 2) === BACKUP_BLOCK;
+  const isBackup = isSigned(bytes) && readBpb(bytes).backupBootSector === BACKUP_BLOCK;
   if (!isBackup || (haveSameSizes(bytes, main) && isSigned(main))) return undefined;
   bytes[AT_FLAGS] |= main[AT_FLAGS] & 1;
   const isMoreUsual = !isSigned(main) || oddities(bytes, disk.blockCount) < oddities(main, disk.blockCount);
@@ -98,7 +99,7 @@ export function* doubtSizes(
   const neededBlocks = Math.ceil(((clusters + FIRST_CLUSTER) * bits) / 8 / BLOCK_SIZE);
   if (neededBlocks > fatBlocks) return 'the FAT is too small for the clusters';
   const boot = yield* readBlock(disk, bootBlock);
-  const rootSlots = readUint(boot, 17, 2);
+  const rootSlots = readBpb(boot).rootEntries;
   if (bits === 32 && rootSlots) return 'it gives FAT32 a root directory of a fixed size';
   if (rootSlots % SLOTS_PER_BLOCK) return 'the root directory ends in the middle of a block';
   if (bits === 32 && !(rootCluster >= FIRST_CLUSTER && rootCluster < clusters + FIRST_CLUSTER)) {

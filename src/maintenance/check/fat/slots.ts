@@ -140,7 +140,7 @@ export function* judgeFatBlock(layout: FatLayout, block: number): Operation<Bloc
 }
 
 /** Whether an entry is junk, which must not get to claim the clusters that it happens to name. */
-export function* isJunk(layout: FatLayout, { record, id, first, size }: Entry): Operation<boolean> {
+function* isJunk(layout: FatLayout, { record, id, first, size }: Entry): Operation<boolean> {
   if (oddHeadFields(record) === 0) return false;
   const odd = oddFields(layout, record);
   if ((!first && !size && odd < 3) || (yield* hasContent(layout, record))) return false;

@@ -9,8 +9,8 @@ import { hasMoveMark, looksMoved } from './move-mark.ts';
 import { nextChild } from './paths.ts';
 import type { VolumeState } from './state.ts';
 
-/** The ids of files that are the old half of a move which only changed how their name is spelt. */
-function* findRespelt(state: VolumeState, directory: Entry): Operation<Set<number>> {
+/** The ids of files that are the old half of a move which only changed the case of their name. */
+function* findCaseRenames(state: VolumeState, directory: Entry): Operation<Set<number>> {
   const { layout } = state;
   const marked = new Map<string, Entry>();
   const ids = new Set<number>();
@@ -48,25 +48,25 @@ function* walk(state: VolumeState, finishesMoves: boolean, claims: ClusterClaims
   yield* claims.add(layout.root);
   for (const directory of directories.values()) {
     const scan = new DirectoryScan(layout, directory);
-    let respelt: Set<number> | undefined;
+    let caseRenames: Set<number> | undefined;
     for (let child = yield* scan.next(); child; child = yield* scan.next()) {
       // Damaged directories may share the end of a chain, which is worth reading only once.
       if ((readers.get(blockOfEntry(child)) ?? directory) !== directory) break;
       readers.set(blockOfEntry(child), directory);
       const mayBeMoved = finishesMoves && !child.internal;
-      if (mayBeMoved && hasMoveMark(layout, child)) respelt ??= yield* findRespelt(state, directory);
+      if (mayBeMoved && hasMoveMark(layout, child)) caseRenames ??= yield* findCaseRenames(state, directory);
       const isFolder =
         isDirectory(child) && !child.internal && child.clusters > 0 && layout.table.contains(child.first);
-      const twin = isFolder ? directories.get(child.first) : undefined;
-      if (respelt?.has(child.id)) {
+      const earlier = isFolder ? directories.get(child.first) : undefined;
+      if (caseRenames?.has(child.id)) {
         yield* finishMove(state, child);
-      } else if (mayBeMoved && twin && looksMoved(layout, twin, child)) {
-        const keepChild = hasMoveMark(layout, twin) && !hasMoveMark(layout, child);
-        const [old, kept] = keepChild ? [twin, child] : [child, twin];
+      } else if (mayBeMoved && earlier && looksMoved(layout, earlier, child)) {
+        const keepChild = hasMoveMark(layout, earlier) && !hasMoveMark(layout, child);
+        const [old, kept] = keepChild ? [earlier, child] : [child, earlier];
         directories.set(child.first, kept);
         yield* finishMove(state, old, kept);
       } else {
-        if (isFolder && !twin && layout.isPlausible(child)) directories.set(child.first, child);
+        if (isFolder && !earlier && layout.isPlausible(child)) directories.set(child.first, child);
         for (const content of layout.otherContent(child)) yield* claims.add(content);
         if (!child.internal) yield* claims.add(state.live.current(child));
       }
@@ -77,9 +77,9 @@ function* walk(state: VolumeState, finishesMoves: boolean, claims: ClusterClaims
 }
 
 /** Finds out who owns each cluster, and tells `state` what that means for later changes. */
-export function* surveyVolume(state: VolumeState, finishesMoves: boolean): Operation {
+export function* scanOwnership(state: VolumeState, finishesMoves: boolean): Operation {
   const claims = new ClusterClaims(state);
-  // Drafts, and files that have been replaced under their readers.
+  // Unnamed files, and files that have been replaced under their readers.
   for (const entry of state.entries)
     if (!entry.directory && entry !== state.layout.root) yield* claims.add(entry);
   const complete = yield* walk(state, finishesMoves, claims);
@@ -99,13 +99,13 @@ export function* surveyVolume(state: VolumeState, finishesMoves: boolean): Opera
 
 /**
  * Frees the clusters that a file owns past its size, such as a preallocation that was never closed. A link past
- * a file's size may lead anywhere, so the first such file costs a survey, which shows that nobody else owns them.
+ * a file's size may lead anywhere, so the first such file costs a scan, which shows that nobody else owns them.
  */
 export function* freeTail(state: VolumeState, entry: LiveEntry): Operation {
   if (!entry.directory || isDirectory(entry) || state.readOnlyBecause) return;
-  if (!state.ownership.tails && (yield* findTail(state.layout, entry))) yield* surveyVolume(state, false);
+  if (!state.ownership.tails && (yield* findTail(state.layout, entry))) yield* scanOwnership(state, false);
   const tail = state.ownership.tails?.get(entry.first);
-  // A file that was open during the survey may have grown or shrunk since.
+  // A file that was open during the scan may have grown or shrunk since.
   if (!tail || tail.first !== (yield* findTail(state.layout, entry))) return;
   yield* state.beginChange();
   state.ownership.tails?.delete(entry.first);
