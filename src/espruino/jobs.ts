@@ -5,7 +5,7 @@ import { flush, markInUse } from './fat/cache.ts';
 import { commit, commitSummary } from './fat/commit.ts';
 import { transfer } from './fat/content.ts';
 import { touch } from './fat/record.ts';
-import { clustersFor, reserve } from './fat/table.ts';
+import { clustersFor, locate, reserve } from './fat/table.ts';
 import { type Fat, fat, type Job, makeCurrent } from './state.ts';
 
 /** Takes one step of the first job. Without `volume`, which the timer gives, it runs all jobs to their end. */
@@ -31,6 +31,8 @@ export function runJobs(volume?: Fat): void {
     fat.inBackground = true;
     // The deepest calls come first, as each `else` takes stack.
     try {
+      // Walking the chain from here takes less stack than from within `transfer`.
+      if (canWrite && !needsRoom) locate(entry, (gap > 0 ? entry.fileSize : at) >>> 9);
       if (needsRoom) reserve(entry, position + job.left);
       else if (canWrite) transfer(entry, at, job.bytes, count, true);
       else if (mustFlush) flush(0, true);

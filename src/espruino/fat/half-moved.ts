@@ -8,7 +8,7 @@ import { adopt, newDraft } from './commit.ts';
 import { transfer } from './content.ts';
 import { decodeRecord } from './record.ts';
 import { nextBlock, nextRecord, startSearch } from './search.ts';
-import { reserve } from './table.ts';
+import { locate, reserve } from './table.ts';
 
 /** The date's high byte is enough, whatever time zone the mark was made in. */
 function hasMark(record: string): boolean {
@@ -62,6 +62,9 @@ export function unshare(entry: Entry, size: number): void {
   reserve(draft, size);
   while (draft.fileSize < size) {
     const length = Math.min(BLOCK_SIZE, size - draft.fileSize);
+    // Walking the chains from here takes less stack than from within `transfer`.
+    locate(entry, draft.fileSize >>> 9);
+    locate(draft, draft.fileSize >>> 9);
     transfer(entry, draft.fileSize, buffer, length);
     transfer(draft, draft.fileSize, buffer, length, true);
   }
