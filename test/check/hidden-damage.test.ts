@@ -4,7 +4,7 @@ import { FaultyDevice, MemoryDevice } from 'sdcard-fs/sim';
 import { describe, expect, it } from 'vitest';
 import { TYPES } from '../power-loss/test-card.ts';
 import { patternBytes } from '../support/images.ts';
-import { readableFiles } from '../support/readable.ts';
+import { readableFiles, repairWithoutLoss } from '../support/readable.ts';
 import { blockOfEntry, blocksOf } from './used-card.ts';
 
 const FREE = { repair: true, lostClusters: 'free' };
@@ -39,10 +39,16 @@ function readBlock(card, block) {
   return bytes;
 }
 
+function placeOfFat(card) {
+  const boot = readBlock(card, 0);
+  return [boot.readUInt16LE(14), boot.readUInt16LE(22) || boot.readUInt32LE(36)];
+}
+
 describe.each(TYPES)("a repair that may free lost clusters on %s saves a directory's files", (type) => {
   it.each([
     ['zeros', () => Buffer.alloc(512)],
     ['ones', () => Buffer.alloc(512, 0xff)],
+    ['text', () => Buffer.alloc(512, 'time,21.5\n')],
     ["another directory's", (card) => readBlock(card, blockOfEntry(card, '/other/file'))],
   ])('if its last block is %s, also when it is cut and run again', (_, content) => {
     const { card, data, last } = cutCard(type);
@@ -71,7 +77,7 @@ it.each(['fat12', 'fat16'])('repairs a torn first block of the FAT beside other 
   const slot = entries.findLastIndex((byte, at) => at % 32 === 0 && byte > 0);
   entries.writeUInt32LE(9000, slot + 28);
   card.write(last, entries);
-  card.write(readBlock(card, 0).readUInt16LE(14), Buffer.alloc(512));
+  card.write(placeOfFat(card)[0], Buffer.alloc(512));
   expect(check(card, { repair: true }).problems.filter(({ repaired }) => !repaired)).toEqual([]);
   expect(missingFrom(card, data)).toBe(0);
 });
@@ -99,8 +105,7 @@ it.each(['fat12', 'fat16', 'fat32'])('keeps the files of both FATs, where each l
   for (let round = 0; round < 60; round++) volume.appendFile(`/${round % 3}`, patternBytes(512, round + 1));
   volume.close();
   const files = readableFiles(card);
-  const boot = readBlock(card, 0);
-  const [start, length] = [boot.readUInt16LE(14), boot.readUInt16LE(22) || boot.readUInt32LE(36)];
+  const [start, length] = placeOfFat(card);
   const bits = Number(type.slice(3));
   for (const copy of [0, 1]) {
     const links = readBlock(card, start + copy * length);
@@ -111,4 +116,35 @@ it.each(['fat12', 'fat16', 'fat32'])('keeps the files of both FATs, where each l
   }
   check(card, { repair: true });
   expect(readableFiles(card)).toEqual(files);
+});
+
+it.each(['fat16', 'fat32'])('keeps a file that runs through a bad block of each FAT: %s', (type) => {
+  const card = blankCard(type);
+  const volume = mount(card);
+  for (let round = 0; round < 8; round++) volume.appendFile(`/${round % 2}`, patternBytes(20_480, round + 1));
+  volume.close();
+  const files = readableFiles(card);
+  const [start, length] = placeOfFat(card);
+  card.write(start, Buffer.alloc(512, 0xff));
+  const links = readBlock(card, start + length + 1);
+  for (const at of [8, 24, 72, 120]) links.fill(0, at, at + 4);
+  card.write(start + length + 1, links);
+  check(card, { repair: true });
+  expect(readableFiles(card)).toEqual(files);
+});
+
+it("keeps the files after a wiped block, of which exFAT's bitmap lacks the newest", () => {
+  const card = blankCard('exfat');
+  const volume = mount(card);
+  volume.mkdir('/logs');
+  const bitmap = readBlock(card, 0).readUInt32LE(88);
+  let older;
+  for (let day = 0; day < 13; day++) {
+    if (day === 11) older = readBlock(card, bitmap);
+    volume.writeFile(`/logs/${day}`, patternBytes(500, day + 1));
+  }
+  volume.close();
+  card.write(blockOfEntry(card, '/logs/0'), Buffer.alloc(512));
+  card.write(bitmap, older);
+  expect([...repairWithoutLoss(card).files.keys()]).toContain('/logs/12');
 });

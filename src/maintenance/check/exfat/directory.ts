@@ -99,7 +99,8 @@ export class ExfatDirectoryCheck {
     const [end] = yield* this.#find(from, to, (type) => {
       if (type & IN_USE) strays++;
       // A power cut leaves part of a set, but no slot of an unknown type.
-      this.#survey.damaged ||= type >= IN_USE && !KNOWN_TYPES.includes(type);
+      this.#survey.damaged ||=
+        type !== END_OF_DIRECTORY && type !== UNUSED && !KNOWN_TYPES.includes(type | IN_USE);
       return type === END_OF_DIRECTORY;
     });
     if (strays > 0) {
@@ -111,8 +112,11 @@ export class ExfatDirectoryCheck {
     return end;
   }
 
-  /** Whether a set after the end mark was cut off by damage, rather than left from the cluster's earlier use. */
-  *#isLive({ record, first, size }: Entry): Operation<boolean> {
+  /**
+   * Whether a set after the end mark was cut off by damage, rather than left from the cluster's earlier use. Once
+   * a file has shown that the mark is false, it is the bitmap that is in doubt.
+   */
+  *#isLive({ record, first, size }: Entry, isMarkFalse: boolean): Operation<boolean> {
     const { layout, bitmap, upcase: table } = this.#volume;
     if (record[0] !== FILE) {
       const missing = (record[0] === BITMAP && !bitmap.entry) || (record[0] === UPCASE && !table.entry);
@@ -121,10 +125,10 @@ export class ExfatDirectoryCheck {
     if (!checksumHolds(record)) return false;
     if (!size) return true;
     if (!layout.table.contains(first) || this.#survey.claimed.has(first)) return false;
-    return bitmap.fault !== undefined || (yield* layout.bitmap.isUsed(first));
+    return isMarkFalse || bitmap.fault !== undefined || (yield* layout.bitmap.isUsed(first));
   }
 
-  *#inspectEnd(endMark: number): Operation {
+  *#inspectEnd(endMark: number, isMarkFalse = false): Operation {
     const live: Entry[] = [];
     let junk = false;
     let entry: Entry | undefined;
@@ -141,12 +145,14 @@ export class ExfatDirectoryCheck {
         entry = yield* this.#layout.readEntry(this.#directory, slot);
         readUpTo = entry?.slot ?? (yield* this.#find(slot, Infinity, (each) => each === END_OF_DIRECTORY))[0];
       }
-      const isLive: boolean = entry?.slot === slot && (yield* this.#isLive(entry));
+      const isLive: boolean = entry?.slot === slot && (yield* this.#isLive(entry, isMarkFalse));
       if (entry && isLive) live.push(entry);
       else junk = true;
       next = entry && isLive ? entry.end : slot + 1;
     }
     if (live.length === 0 && !junk) return;
+    if (junk && !isMarkFalse && live.some(({ size }) => size > 0))
+      return yield* this.#inspectEnd(endMark, true);
     // Only during a survey is the root's length that of its sound clusters.
     const slots = this.#directory.clusters * this.#layout.clusterBlocks * SLOTS_PER_BLOCK;
     // Hidden files come first of all: until they are listed, their clusters look like anyone's to take.

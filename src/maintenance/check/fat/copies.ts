@@ -1,6 +1,7 @@
 // Where the copies of the FAT differ, takes each part from the copy under which the files fare best.
 import { BLOCK_SIZE } from '../../../block/device.ts';
 import type { Geometry } from '../../../fat/geometry.ts';
+import { looksTorn } from '../../../fat/torn.ts';
 import type { Operation } from '../../../io/operation.ts';
 import { ClusterSet } from '../../../layout/cluster-set.ts';
 import { type Entry, isDirectory } from '../../../layout/entry.ts';
@@ -127,6 +128,14 @@ export function* surveyCopies(job: Job, geometry: Geometry): Operation<Pass> {
   }
   const wholeCopy = (copy: number): Choice =>
     new Map([...differences].map(([block, versions]) => [block, versions[copy]]));
+  /** A copy as a mount would read it, with another's blocks in place of those that are torn. */
+  const readableCopy = (copy: number): Choice =>
+    new Map(
+      [...differences].map(([block, versions]) => {
+        const hasLinks = (bytes: Uint8Array) => bytes.some(Boolean) && !looksTorn(geometry, block, bytes);
+        return [block, [versions[copy], ...versions].find(hasLinks) ?? versions[copy]];
+      }),
+    );
   const first = yield* attempt(wholeCopy(0));
   let best = first;
   if (differences.size === 0) return best.pass;
@@ -143,6 +152,7 @@ export function* surveyCopies(job: Job, geometry: Geometry): Operation<Pass> {
   for (let copy = 1; copy <= mirrors && faults(best.pass) + best.pass.survey.lostClusters > 0; copy++) {
     yield* consider(wholeCopy(copy), copy);
   }
+  if (faults(best.pass) + best.pass.survey.lostClusters > 0) yield* consider(readableCopy(0), 0);
   const parts = partsOf(differences);
   for (const part of parts.length > 1 ? parts : []) {
     for (
@@ -162,11 +172,12 @@ export function* surveyCopies(job: Job, geometry: Geometry): Operation<Pass> {
   // Where both copies of a block are damaged, each may have files that the other lacks.
   for (let copy = 0; copy <= mirrors && best.pass.survey.shortChains.length > 0; copy++) {
     const { fatStart, bits, endMark, clusterCount } = geometry;
-    disk.assumed = wholeCopy(copy);
+    const source = readableCopy(copy);
+    disk.assumed = source;
     const table = new AllocationTable(newCache(job), fatStart, bits, endMark, clusterCount);
     const clusters = yield* findWholeChains(table, best.pass.survey.shortChains);
     disk.assumed = new Map();
-    yield* consider(withLinks(best.choice, wholeCopy(copy), clusters, geometry), copy);
+    yield* consider(withLinks(best.choice, source, clusters, geometry), copy);
   }
 
   const message = `the copies of the FAT differ in ${counted(differences.size, 'block')}`;
