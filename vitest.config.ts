@@ -9,10 +9,18 @@ const alias = Object.entries<string[]>(tsconfig.compilerOptions.paths).map(([nam
   replacement: fileURLToPath(new URL(source, import.meta.url)),
 }));
 
+// These fake nothing global, so they can share a process, and with it the cost of loading and compiling the driver.
+const SHARING =
+  'test/{card,check,contract,core,exfat,format,interop,model,power-loss,shared-bus,sim,trace,volumes}/**/*.test.ts';
+const ALL = '{src,sim,test,scripts,bench,hw-tests}/**/*.test.ts';
+
 export default defineConfig({
   resolve: { alias },
   test: {
-    include: ['{src,sim,test,scripts,bench,hw-tests}/**/*.test.ts'],
+    projects: [
+      { extends: true, test: { name: 'shared', include: [SHARING], isolate: false } },
+      { extends: true, test: { name: 'isolated', include: [ALL], exclude: [SHARING] } },
+    ],
     maxWorkers: '100%',
     testTimeout: 120_000,
     hookTimeout: 120_000,
