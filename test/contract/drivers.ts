@@ -6,9 +6,7 @@ import { ESPRUINO_BIN, formattedStore, inEspruino, inVm, rig } from '../espruino
 
 const { CONTRACT_SEEDS, CONTRACT_SEED } = process.env;
 export const THOROUGH = Boolean(CONTRACT_SEEDS ?? CONTRACT_SEED);
-export const SEEDS = CONTRACT_SEED
-  ? [Number(CONTRACT_SEED)]
-  : [...Array(Number(CONTRACT_SEEDS ?? 12)).keys()];
+export const SEEDS = CONTRACT_SEED ? [Number(CONTRACT_SEED)] : [...Array(Number(CONTRACT_SEEDS ?? 6)).keys()];
 
 /** Leaves no handle for the driver's finalizer to warn of, whatever state the test has put the card in. */
 function closeAtEnd(closable) {

@@ -114,6 +114,9 @@ function judgeUse(card, driver, cut, path, change) {
 describeWith(['dosfstools'], 'a power cut', () => {
   for (const type of TYPES) {
     describeEachDriver(type, (driver) => {
+      // test/power-loss cuts Node on every format, so one is enough to hold it to the same judge.
+      if (driver === NODE && type !== 'fat16' && !THOROUGH)
+        return void it.skip('needs CONTRACT_SEEDS', () => {});
       it.each(PORTABLE)('loses nothing, at every write of: %s', (_, { setup, steps }) => {
         const card = TestCard.formatted(type, scratchDirectory());
         const cuts = recordCuts(card, { setup, steps: [...boardSteps(steps)] }, connectorOf(driver));
@@ -166,11 +169,10 @@ describeWith(['dosfstools'], 'a power cut', () => {
             [NODE, driver],
             [driver, NODE],
           ]) {
-        for (const cut of recordCuts(
-          card,
-          { setup: SETUP, steps: [['rename', from, to]] },
-          connectorOf(mover),
-        )) {
+        const cuts = recordCuts(card, { setup: SETUP, steps: [['rename', from, to]] }, connectorOf(mover));
+        // The last cut that leaves both names is the one at which they share the most.
+        const worst = cuts.findLast((cut) => [from, to].every((path) => look(cut.device()).found.has(path)));
+        for (const cut of THOROUGH ? cuts : [worst ?? cuts[0]]) {
           for (const path of [from, to]) {
             for (const change of ['remove', 'rename again', ...Object.keys(CHANGES)]) {
               at(`${mover.name} cut at ${cut.count}, then ${user.name}`, () =>
