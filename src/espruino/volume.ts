@@ -108,26 +108,29 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     const place = resolve(path, access & CREATE);
     const entry = place.entry;
     if (entry && access & EXCLUSIVE) refuse('EEXIST', path);
-    if (access & WRITE) {
-      checkWritableFile(place);
-      if (entry) {
-        const shared = isShared(entry, access & APPEND);
-        if (shared || access & TRUNCATE) {
-          markInUse(1);
-          hold(entry);
-          if (access & TRUNCATE) entry.fileSize = 0;
-          else unshare(entry, entry.fileSize);
-          touch(entry);
-        }
-        // The walk to the end is done here, so that no write has to wait for it.
-        if (access & APPEND && entry.fileSize) locate(entry, (entry.fileSize - 1) >>> 9);
-      } else {
-        makeRoom(place);
-        const draft = newDraft(ARCHIVE);
-        insert(place, draft);
-      }
-      settle(access & TRUNCATE ? entry : undefined);
+    if (!(access & WRITE)) return new OpenFile(entry as Entry, path, access);
+
+    // These steps are not nested, since each block around a call takes stack.
+    checkWritableFile(place);
+    let shared: unknown;
+    if (entry) shared = isShared(entry, access & APPEND);
+    if (entry && (shared || access & TRUNCATE)) {
+      markInUse(1);
+      hold(entry);
     }
+    if (entry && access & TRUNCATE) {
+      entry.fileSize = 0;
+      touch(entry);
+    }
+    if (shared && !(access & TRUNCATE)) unshare(entry as Entry, (entry as Entry).fileSize);
+    // The walk to the end is done here, so that no write has to wait for it.
+    if (entry && access & APPEND && entry.fileSize) locate(entry, (entry.fileSize - 1) >>> 9);
+    if (!entry) {
+      makeRoom(place);
+      const draft = newDraft(ARCHIVE);
+      insert(place, draft);
+    }
+    settle(access & TRUNCATE ? entry : undefined);
     return new OpenFile(place.entry as Entry, path, access);
   }
 
