@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import fs from 'node:fs';
 
 export const SYSFS_GPIO = '/sys/class/gpio';
 
@@ -17,10 +17,11 @@ export interface GpioChip {
 }
 
 export function listGpioChips(): GpioChip[] {
-  return readdirSync(SYSFS_GPIO)
+  return fs
+    .readdirSync(SYSFS_GPIO)
     .filter((name) => name.startsWith('gpiochip'))
     .map((name) => {
-      const read = (file: string) => readFileSync(`${SYSFS_GPIO}/${name}/${file}`, 'utf8').trim();
+      const read = (file: string) => fs.readFileSync(`${SYSFS_GPIO}/${name}/${file}`, 'utf8').trim();
       return { name, label: read('label'), base: Number(read('base')), lines: Number(read('ngpio')) };
     });
 }

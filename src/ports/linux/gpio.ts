@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import fs from 'node:fs';
 import type { Clock } from '../../bus/types.ts';
 import { hasCode, sdError } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
@@ -19,7 +19,7 @@ export interface SysfsPin {
 
 /** Finds a pin's sysfs number, which differs between boards and kernels. A guess could drive an internal line. */
 export function locatePin(pin: GpioPin): SysfsPin {
-  if (!existsSync(`${SYSFS_GPIO}/export`)) {
+  if (!fs.existsSync(`${SYSFS_GPIO}/export`)) {
     throw sdError(
       'ENOTSUP',
       `this kernel has no sysfs GPIO (${SYSFS_GPIO})`,

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import fs from 'node:fs';
 import { sdError } from '../../io/errors.ts';
 import type { Awaitable } from '../../io/operation.ts';
 import { scheduleImmediate } from '../../io/timers.ts';
@@ -24,7 +24,7 @@ const MIN_SLICE_BYTES = 16;
 export function readMaxTransfer(): number {
   let bufsiz: number;
   try {
-    bufsiz = Number(readFileSync('/sys/module/spidev/parameters/bufsiz', 'utf8')) || DEFAULT_BUFSIZ;
+    bufsiz = Number(fs.readFileSync('/sys/module/spidev/parameters/bufsiz', 'utf8')) || DEFAULT_BUFSIZ;
   } catch {
     // A container may be given the node without /sys.
     bufsiz = DEFAULT_BUFSIZ;
@@ -37,7 +37,7 @@ export function requireNode({ path, bus }: NodeAddress): void {
     const what = `SPI bus ${bus} of a Pi 5 leads to its boot EEPROM, not to the header`;
     throw Object.assign(sdError('EINVAL', what, `use bus 0: ${howToEnable(0)}`), { path });
   }
-  if (existsSync(path)) return;
+  if (fs.existsSync(path)) return;
   const present = listNodes();
   const others = present.length > 0 ? `there is only ${present.join(', ')}` : 'SPI is not enabled';
   const advice = `on a Raspberry Pi, ${howToEnable(bus)}`;
@@ -46,7 +46,7 @@ export function requireNode({ path, bus }: NodeAddress): void {
 
 /** The nodes that a card could be on. */
 function listNodes(): string[] {
-  const nodes = readdirSync('/dev').filter((name) => name.startsWith('spidev'));
+  const nodes = fs.readdirSync('/dev').filter((name) => name.startsWith('spidev'));
   if (identifyBoard() === 'other') return nodes.sort();
   return nodes.filter((name) => !name.startsWith(`spidev${PI_5_EEPROM_BUS}.`)).sort();
 }
