@@ -5,9 +5,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { writeCode, writeDeclarations } from '../../scripts/package/compile.ts';
-import { entryPoints, ROOT } from '../../scripts/package/manifest.ts';
+import { ROOT } from '../../scripts/package/manifest.ts';
 import { scratchDirectory } from '../support/tools.ts';
+import { repository } from './projects.ts';
 
 // The project's own node_modules is one level up from the user's, which holds only the package.
 const home = mkdtempSync(join(tmpdir(), 'sdcard-fs-'));
@@ -15,12 +15,12 @@ const project = join(home, 'project');
 const installed = join(project, 'node_modules/sdcard-fs');
 const tool = (path) => join(ROOT, 'node_modules', path);
 
-beforeAll(async () => {
+beforeAll(() => {
   symlinkSync(join(ROOT, 'node_modules'), join(home, 'node_modules'));
   cpSync(join(ROOT, 'test/package/consumers'), project, { recursive: true });
   writeFileSync(join(project, 'package.json'), '{}');
   cpSync(join(ROOT, 'package.json'), join(installed, 'package.json'));
-  await writeCode(join(installed, 'dist'));
+  cpSync(join(repository, 'dist'), join(installed, 'dist'), { recursive: true });
 });
 afterAll(() => rmSync(home, { recursive: true, force: true }));
 
@@ -86,6 +86,14 @@ it.for(['before', 'after'])('works in jest and vitest with fake timers from %s t
   expect(node([tool('vitest/vitest.mjs'), ...vitest], { FAKED }).stdout).toContain('1 passed');
 });
 
+it("looks for a device through a test's stub of node:fs, even one made after the import", () => {
+  const script = `const { openSpiSync } = require('sdcard-fs/linux');
+    Object.assign(require('node:fs'), { existsSync: () => false, readdirSync: (path) => path === '/dev' ? ['spidev7.7'] : [] });
+    openSpiSync({ spi: '9999.0', dummy: '9999.1' });`;
+  writeFileSync(join(project, 'stub.cjs'), script);
+  expect(tryNode(['stub.cjs']).stderr).toContain('there is only spidev7.7');
+});
+
 it('loads little for sdcard-fs/linux', () => {
   const script = `const before = new Set(process.moduleLoadList);
     require('sdcard-fs/linux');
@@ -103,21 +111,9 @@ it('loads little for sdcard-fs/linux', () => {
   );
 });
 
-it('has types that pass with exactOptionalPropertyTypes, and that the libraries accept', () => {
-  writeDeclarations(join(installed, 'dist'));
-  const imports = entryPoints.map(({ specifier }) => `import '${specifier}';\n`).join('');
-  for (const name of ['all.mts', 'all.cts']) writeFileSync(join(project, name), imports);
-  const strict = [
-    '--noEmit',
-    '--strict',
-    '--exactOptionalPropertyTypes',
-    '--module',
-    'node16',
-    '--types',
-    'node',
-  ];
-  const tsc = (...args) => node([tool('typescript/bin/tsc'), ...strict, '--lib', 'es2022', ...args]);
-  tsc('all.mts', 'all.cts');
+it('has types that the libraries accept', () => {
+  const strict = ['--noEmit', '--strict', '--exactOptionalPropertyTypes'];
+  const target = ['--module', 'node16', '--types', 'node', '--lib', 'es2022'];
   // Their own declarations are not ours to check.
-  tsc('--skipLibCheck', 'libraries.mts');
+  node([tool('typescript/bin/tsc'), ...strict, ...target, '--skipLibCheck', 'libraries.mts']);
 });

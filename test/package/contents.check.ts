@@ -1,22 +1,32 @@
 // What the tarball holds, and that it works with no addon.
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { it } from 'vitest';
-import { manifest, ROOT } from '../../scripts/package/manifest.ts';
+import { entryPoints, manifest, ROOT } from '../../scripts/package/manifest.ts';
 import { run } from './pack.ts';
-import { bareProject, expectToWork, home, tarball, tool } from './projects.ts';
+import { bareProject, expectToWork, home, tarball, tool, toolchains } from './projects.ts';
 
 async function expectTypes(project) {
   const files = ['module.mts', 'common.cts'];
-  for (const name of files) cpSync(join(project, 'types.ts'), join(project, name));
+  const imports = entryPoints.map(({ specifier }) => `import '${specifier}';\n`).join('');
+  const program = readFileSync(join(project, 'types.ts'), 'utf8');
+  for (const name of files) writeFileSync(join(project, name), imports + program);
   const settings = ['--noEmit', '--strict', '--module', 'node16', '--target', 'es2022', '--lib', 'es2022'];
   const nodeTypes = ['--typeRoots', join(ROOT, 'node_modules/@types'), '--types', 'node'];
-  await run(project, tool('tsc'), ...settings, ...nodeTypes, ...files);
+  await run(
+    project,
+    tool('tsc'),
+    '--exactOptionalPropertyTypes',
+    '--skipDefaultLibCheck',
+    ...settings,
+    ...nodeTypes,
+    ...files,
+  );
 }
 
-it.concurrent('installs from a tarball without the addons, with types', async () => {
+it.concurrent('runs on Node 20.0 without the addons, and has strict types', async ({ expect }) => {
   const cwd = await bareProject();
-  await expectToWork({ cwd }, 'without');
+  expect(await expectToWork({ cwd, env: toolchains['20.0'] }, 'without')).toBe('v20.0.0\n');
   await expectTypes(cwd);
 });
 

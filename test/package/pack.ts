@@ -1,6 +1,6 @@
 // The package as users get it, made from the files as they are now, committed or not.
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { manifest, ROOT } from '../../scripts/package/manifest.ts';
@@ -21,6 +21,24 @@ export async function run(place, program, ...args) {
   }
 }
 
+/**
+ * Branches that spare npm work that is the same on every version of it. On `prebuilt`, the build is a copy of the
+ * one that was packed. `light` also lacks the development tools, which npm would install before that build.
+ */
+async function addBranches(repository, git) {
+  await git('switch', '--create', 'prebuilt');
+  const scripts = { ...manifest.scripts, build: `cp -R '${join(repository, 'dist')}' .` };
+  const write = (changes) =>
+    writeFileSync(join(repository, 'package.json'), JSON.stringify({ ...manifest, ...changes }));
+  write({ scripts });
+  await git('commit', '--all', '-m', 'Copy the build');
+  await git('switch', '--create', 'light');
+  write({ scripts, devDependencies: {} });
+  await git('rm', 'package-lock.json');
+  await git('commit', '--all', '-m', 'Drop the development tools');
+  await git('switch', 'main');
+}
+
 /** Makes a git repository of the project in `home`, and packs it there. */
 export async function pack(home) {
   const repository = join(home, 'repository');
@@ -30,9 +48,11 @@ export async function pack(home) {
       cpSync(join(ROOT, name), join(repository, name));
   }
   const settings = ['user.name=test', 'user.email=test@example.invalid', 'commit.gpgsign=false'];
-  await run(repository, 'git', 'init');
-  await run(repository, 'git', 'add', '.');
-  await run(repository, 'git', ...settings.flatMap((each) => ['-c', each]), 'commit', '-m', 'Snapshot');
+  const git = (...args) => run(repository, 'git', ...settings.flatMap((each) => ['-c', each]), ...args);
+  await git('init', '--initial-branch=main');
+  await git('add', '.');
+  await git('commit', '-m', 'Snapshot');
+  await addBranches(repository, git);
   symlinkSync(join(ROOT, 'node_modules'), join(repository, 'node_modules'));
   await run(repository, 'npm', 'pack', '--pack-destination', home);
   rmSync(join(repository, 'node_modules'));

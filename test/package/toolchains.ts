@@ -7,12 +7,13 @@ import { run } from './pack.ts';
 /**
  * `conda` names conda-forge's build. `binary` names Node's own build as it is copied to npm, for versions that
  * conda-forge lacks: the oldest that package.json allows, and two whose libuv refuses some socket names.
+ * `headers` names a Node with the same addon interface, so that one compilation serves both.
  */
 const TOOLCHAINS = {
   '20.0': { binary: '20.0.0', npm: 10 },
   20: { conda: 'nodejs=20', npm: 10 },
   '22.16': { binary: '22.16.0', npm: 10 },
-  22: { conda: 'nodejs=22', npm: 11 },
+  22: { conda: 'nodejs=22', npm: 11, headers: '22.16' },
   '24.0': { binary: '24.0.0', npm: 11 },
   newest: { conda: 'nodejs', npm: 12 },
 };
@@ -44,23 +45,39 @@ async function installNode(directory, { conda, binary }) {
   return directory;
 }
 
+/** Where Debian keeps the compilers that remember their results. */
+const CCACHE = '/usr/lib/ccache';
+
+function environment(node, npm, headers) {
+  return {
+    PATH: [join(npm, '.bin'), join(node, 'bin'), CCACHE, process.env.PATH].join(delimiter),
+    // Addons are built against the headers at hand. conda-forge keeps libuv's beside Node's.
+    npm_config_nodedir: headers,
+    CPATH: join(headers, 'include'),
+    CXXFLAGS: '-O0',
+    npm_config_prefer_offline: 'true',
+    npm_config_audit: 'false',
+    npm_config_update_notifier: 'false',
+  };
+}
+
 /** The environment of a shell that has each toolchain. Those that need micromamba are left out without it. */
 export async function installToolchains(home) {
   const hasMicromamba = spawnSync('micromamba', ['--version']).status === 0;
+  const wanted = Object.entries(TOOLCHAINS).filter(([, { conda }]) => !conda || hasMicromamba);
+  const nodes = {};
   const npms = {};
-  const environments = {};
-  for (const [name, toolchain] of Object.entries(TOOLCHAINS)) {
-    if (toolchain.conda && !hasMicromamba) continue;
-    const prefix = await installNode(join(home, `node-${name}`), toolchain);
-    npms[toolchain.npm] ??= await fromNpm(join(home, `npm-${toolchain.npm}`), 'npm', toolchain.npm);
-    environments[name] = {
-      PATH: [join(npms[toolchain.npm], '.bin'), join(prefix, 'bin'), process.env.PATH].join(delimiter),
-      // Addons are built against the headers at hand. conda-forge keeps libuv's beside Node's.
-      npm_config_nodedir: prefix,
-      CPATH: join(prefix, 'include'),
-      npm_config_prefer_offline: 'true',
-      npm_config_audit: 'false',
-    };
+  async function install(toolchains) {
+    for (const [name, toolchain] of toolchains) {
+      nodes[name] = await installNode(join(home, `node-${name}`), toolchain);
+      npms[toolchain.npm] ??= fromNpm(join(home, `npm-${toolchain.npm}`), 'npm', toolchain.npm);
+      await npms[toolchain.npm];
+    }
   }
+  // The two sources download side by side.
+  await Promise.all(['conda', 'binary'].map((source) => install(wanted.filter(([, each]) => each[source]))));
+  const environments = {};
+  for (const [name, { npm, headers = name }] of wanted)
+    environments[name] = environment(nodes[name], await npms[npm], nodes[headers]);
   return environments;
 }
