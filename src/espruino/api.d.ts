@@ -16,12 +16,11 @@ export interface SpiSetup {
   bits?: number;
 }
 
+/** A bus such as `SPI1`. The arguments are left open, as each set of types for Espruino has its own. */
 export interface Spi {
   setup(options: SpiSetup): void;
-  send(byte: number): number;
-  send(text: string): string;
-  send(bytes: Uint8Array): Uint8Array;
-  write(...data: (number | string | Uint8Array)[]): void;
+  send(...data: never[]): unknown;
+  write(...data: never[]): void;
 }
 
 /** Computes CRC-16/XMODEM. */

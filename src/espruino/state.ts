@@ -5,8 +5,8 @@ import type { Callback, Crc16, Pin, Spi, SpiSetup, WriteResult } from './api.d.t
 export interface Card {
   spi: Spi;
   // The bus's and the pin's methods, bound: looking one up takes longer than calling it.
-  exchange: Spi['send'];
-  transmit: Spi['write'];
+  exchange: { (byte: number): number; (text: string): string; (bytes: Uint8Array): Uint8Array };
+  transmit: (...data: (number | string | Uint8Array)[]) => void;
   setChipSelect: Pin['write'];
   /** `setup` forgets whatever it is not given again. */
   pins: SpiSetup;
