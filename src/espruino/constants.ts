@@ -43,6 +43,7 @@ export const DATA = 1;
 
 export const FIRST_CLUSTER = 2;
 export const UNKNOWN = -1;
+export const MAX_FILE_SIZE = 0xffffffff;
 
 // A directory is an array of slots. A name takes one short slot, after the long-name slots if it has any.
 export const SLOT_SIZE = 32;

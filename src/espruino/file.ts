@@ -14,6 +14,9 @@ import { addJob, runJobs } from './jobs.ts';
 import { type Entry, type Fat, fat, type Handle, type Job, makeCurrent, type Page } from './state.ts';
 import { statsOf } from './stats.ts';
 
+/** The short cuts go on to a cluster's end unchecked, and the last cluster ends a byte past the largest size. */
+const SHORT_CUT_LIMIT = 0xffff0000;
+
 /**
  * Starts a call that needs `access`: READ, WRITE, or 0 for neither. Returns the first job, if any is waiting. The
  * caller runs those itself, since from here they would need more stack.
@@ -81,11 +84,12 @@ function writeAny(file: OpenFile, given: IArguments): WriteResult | undefined | 
     markInUse(1);
     // A write that fails half way may have changed cached blocks, which a sync must then store.
     touch(entry);
-    if (at + left > entry.clusters * fat.clusterBlocks * BLOCK_SIZE) reserve(entry, at + left);
+    // A write that just fills its last cluster needs no room, but may need refusing as too large.
+    if (at + left >= entry.clusters * fat.clusterBlocks * BLOCK_SIZE) reserve(entry, at + left);
     transfer(entry, at, bytes, left, true);
     if (position === undefined) file.position = at + left;
     if (file.access & SYNC) file.sync();
-    else if (position === undefined) {
+    else if (position === undefined && at + left < SHORT_CUT_LIMIT) {
       file.lastAccess = WRITE;
       file.tail = fat.newest;
       file.room = at + left === entry.fileSize ? -entry.fileSize & (BLOCK_SIZE - 1) : 0;
@@ -116,9 +120,9 @@ export class OpenFile implements Handle {
   }
 
   // First, since the interpreter finds a method by going through them in order.
-  write(data: Uint8Array | string, option?: unknown): WriteResult | undefined {
+  write(data: Uint8Array | string, second?: unknown, third?: unknown): WriteResult | undefined {
     // Most rows of a log go into the block that took the last one.
-    if (this === fat.lastHandle && option === undefined && typeof data === 'string') {
+    if (this === fat.lastHandle && (second ?? third) === undefined && typeof data === 'string') {
       const bytesWritten = data.length;
       if (bytesWritten <= this.room && bytesWritten) {
         if (!fat.newest) edit(this.tail as Page);
@@ -130,9 +134,9 @@ export class OpenFile implements Handle {
         return { bytesWritten, buffer: data };
       }
     }
-    // biome-ignore lint/complexity/noArguments: parameters would slow every call, and Espruino has no rest
+    // biome-ignore lint/complexity/noArguments: more parameters would slow every call, and Espruino has no rest
     const given = arguments;
-    const isPlain = this === fat.lastHandle && (option ?? given[2] ?? given[3] ?? given[4]) === undefined;
+    const isPlain = this === fat.lastHandle && (second ?? third ?? given[3] ?? given[4]) === undefined;
     if (isPlain && data instanceof Uint8Array && continueRun(this, data, WRITE))
       return { bytesWritten: data.length, buffer: data };
     const outcome = writeAny(this, given);
@@ -235,6 +239,6 @@ export class OpenFile implements Handle {
     this.closed = true;
     if (this.access & WRITE) commit(entry);
     // A reader is not held up by another file's failed write.
-    if (this.access & WRITE || !fat.newest) settle();
+    settle(undefined, !(this.access & WRITE) && fat.newest);
   }
 }

@@ -1,6 +1,6 @@
 // Writes and syncs that have a callback. They run in order, from a timer, one block or one cluster at a step.
 import type { Callback, SdError, WriteResult } from './api.d.ts';
-import { APPEND, BLOCK_SIZE, SYNC } from './constants.ts';
+import { APPEND, BLOCK_SIZE, MAX_FILE_SIZE, SYNC } from './constants.ts';
 import { flush, markInUse } from './fat/cache.ts';
 import { commit, commitSummary } from './fat/commit.ts';
 import { transfer } from './fat/content.ts';
@@ -21,7 +21,8 @@ export function runJobs(volume?: Fat): void {
     // The newest block stays in the cache until a sync, as more may be written to it.
     const mustFlush = fat.queue[syncs && !entry.changedAt ? 0 : 1];
     const canWrite = job.left && fat.inUse && !mustFlush;
-    const needsRoom = canWrite && clustersFor(position + job.left) > entry.clusters;
+    const end = position + job.left;
+    const needsRoom = canWrite && (clustersFor(end) > entry.clusters || end > MAX_FILE_SIZE);
     // A gap is filled first, by writing nothing after a part of it.
     const gap = position - entry.fileSize;
     const at =
@@ -33,7 +34,7 @@ export function runJobs(volume?: Fat): void {
     try {
       // Walking the chain from here takes less stack than from within `transfer`.
       if (canWrite && !needsRoom) locate(entry, (gap > 0 ? entry.fileSize : at) >>> 9);
-      if (needsRoom) reserve(entry, position + job.left);
+      if (needsRoom) reserve(entry, end);
       else if (canWrite) transfer(entry, at, job.bytes, count, true);
       else if (mustFlush) flush(0, true);
       else if (job.left) markInUse(1);

@@ -53,9 +53,10 @@ export function commitSummary(): void {
 
 /**
  * Stores each closed entry and frees the clusters that it does not need: all of them, if it has no name. It does
- * the same for `open`, if given. What fails is taken up again by the next call.
+ * the same for `open`, if given. What fails is taken up again by the next call, and so is all that would write
+ * to the card if `mustNotWrite` is set.
  */
-export function settle(open?: Entry): void {
+export function settle(open?: Entry, mustNotWrite?: unknown): void {
   let idle = 0;
   let at = fat.held.length;
   while (at--) {
@@ -69,6 +70,7 @@ export function settle(open?: Entry): void {
     }
     if (!entry.handles && (!entry.id || ++idle > IDLE_ENTRIES)) fat.held.splice(at, 1);
   }
+  if (mustNotWrite) return;
   freeOrphans();
   commitSummary();
   flush(0);

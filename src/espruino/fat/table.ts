@@ -1,12 +1,11 @@
 // The file allocation table: for each cluster, the next one of its chain.
 import { readBlocks } from '../card/blocks.ts';
-import { BLOCK_SIZE, FIRST_CLUSTER, METADATA, UNKNOWN } from '../constants.ts';
+import { BLOCK_SIZE, FIRST_CLUSTER, MAX_FILE_SIZE, METADATA, UNKNOWN } from '../constants.ts';
 import { fail, failAsDamaged } from '../errors.ts';
 import { E } from '../globals.ts';
 import { type Entry, fat } from '../state.ts';
 import { edit, flush, pageOf } from './cache.ts';
 
-const MAX_FILE_SIZE = 0xffffffff;
 /** Steps of this share of the table land far from all the steps before them. */
 const GOLDEN_SECTION = 0.618;
 /** The search for a free cluster looks at this many groups in order, before it jumps about. */
