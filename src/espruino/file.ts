@@ -31,8 +31,8 @@ function enterFile(file: OpenFile, access: number): Job | undefined {
   return fat.jobs[0];
 }
 
-/** The short cut for whole blocks that follow on from the last call's. Returns true if it took them. */
-function continueRun(file: OpenFile, buffer: Uint8Array, access: number): boolean | undefined {
+/** The short cut for whole blocks that follow on from the last call's. Returns their length if it took them. */
+function continueRun(file: OpenFile, buffer: Uint8Array, access: number): number | undefined {
   const entry = file.entry;
   const blocks = buffer.length / BLOCK_SIZE;
   const end = file.position + blocks * BLOCK_SIZE;
@@ -49,7 +49,7 @@ function continueRun(file: OpenFile, buffer: Uint8Array, access: number): boolea
     (entry.runBlock as number) += blocks;
     (entry.runBlocks as number) -= blocks;
     file.position = end;
-    return true;
+    return blocks * BLOCK_SIZE;
   }
 }
 
@@ -137,8 +137,8 @@ export class OpenFile implements Handle {
     // biome-ignore lint/complexity/noArguments: more parameters would slow every call, and Espruino has no rest
     const given = arguments;
     const isPlain = this === fat.lastHandle && (second ?? third ?? given[3] ?? given[4]) === undefined;
-    if (isPlain && data instanceof Uint8Array && continueRun(this, data, WRITE))
-      return { bytesWritten: data.length, buffer: data };
+    const taken = isPlain && data instanceof Uint8Array && continueRun(this, data, WRITE);
+    if (taken) return { bytesWritten: taken, buffer: data };
     const outcome = writeAny(this, given);
     if (outcome !== false) return outcome;
     runJobs();
@@ -155,8 +155,8 @@ export class OpenFile implements Handle {
     // `E.pipe` asks for a count of bytes.
     const isCount = typeof buffer === 'number';
     let into = (isCount || partOf(buffer, offset, length)) as Uint8Array;
-    if (this === fat.lastHandle && isOwn && !isCount && continueRun(this, into, READ))
-      return { bytesRead: into.length, buffer };
+    const taken = this === fat.lastHandle && isOwn && !isCount && continueRun(this, into, READ);
+    if (taken) return { bytesRead: taken, buffer: buffer as Uint8Array };
     if (enterFile(this, READ)) runJobs();
     const at = isOwn ? this.position : checkOffset(position);
     const left = Math.max(this.entry.fileSize - at, 0);

@@ -125,11 +125,9 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     if (shared && !(access & TRUNCATE)) unshare(entry as Entry, (entry as Entry).fileSize);
     // The walk to the end is done here, so that no write has to wait for it.
     if (entry && access & APPEND && entry.fileSize) locate(entry, (entry.fileSize - 1) >>> 9);
-    if (!entry) {
-      makeRoom(place);
-      const draft = newDraft(ARCHIVE);
-      insert(place, draft);
-    }
+    if (!entry) makeRoom(place);
+    const draft = entry || newDraft(ARCHIVE);
+    if (!entry) insert(place, draft);
     settle(access & TRUNCATE ? entry : undefined);
     return new OpenFile(place.entry as Entry, path, access);
   }

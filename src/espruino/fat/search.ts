@@ -189,8 +189,8 @@ export function nextBlock(search: Search): void {
   const span = fixed || fat.clusterBlocks;
   const within = index % span;
   if (search.ended) return;
+  if (!within && index && !fixed) search.cluster = link(search.cluster);
   if (!within) {
-    if (index && !fixed) search.cluster = link(search.cluster);
     search.ended = index > 0 && (!!fixed || search.cluster > fat.endMark - 8);
     if (search.ended) return;
     if (index >= MAX_DIRECTORY_BLOCKS) failAsDamaged();
