@@ -52,6 +52,8 @@ export const plainDeclarations: PluginObj = {
 
 /** An alias costs two variables, so it has to save at least this many bytes. */
 const WORTHWHILE_BYTES = 24;
+/** An alias for a global saves time as well. */
+const WORTHWHILE_FOR_GLOBAL = 8;
 /** Functions that do not use `this`, and the other globals. An alias also spares the interpreter a slow search. */
 const ALIASABLE =
   /^((E|Math)\.\w+|Object\.assign|String\.fromCharCode|(Int|Uint)\d+Array|getTime|setTimeout)$/;
@@ -88,7 +90,7 @@ export const aliasRepeats: PluginObj = {
       });
       const declarators: t.VariableDeclarator[] = [];
       for (const { value, gain, paths } of uses.values()) {
-        if (gain < WORTHWHILE_BYTES) continue;
+        if (gain < (t.isStringLiteral(value) ? WORTHWHILE_BYTES : WORTHWHILE_FOR_GLOBAL)) continue;
         const alias = program.scope.generateUidIdentifier('alias');
         declarators.push(t.variableDeclarator(alias, t.cloneNode(value)));
         for (const path of paths) path.replaceWith(t.cloneNode(alias));

@@ -189,11 +189,12 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     if (enter(this, path, encoding)) runJobs();
     const directory = resolve(path).entry as Entry;
     const names: string[] = [];
+    let count = 0;
     if (!directory.isFolder) refuse('ENOTDIR', path);
     const search = startSearch(directory);
     while (!search.ended) {
       const record = nextRecord(search);
-      if (record) names.push(decodeName(search, record));
+      if (record) names[count++] = decodeName(search, record);
       else nextBlock(search);
     }
     return names;

@@ -11,7 +11,9 @@ export function pageOf(block: number, kind: number): Page {
   let found = fat.pages[kind];
   if (!found || found.block !== block) {
     found = { block };
-    for (const page of fat.queue) if (page.block === block) found = page;
+    if (fat.newest) {
+      for (const page of fat.queue) if (page.block === block) found = page;
+    }
     fat.pages[kind] = found;
   }
   return found;

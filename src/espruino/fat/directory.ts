@@ -71,7 +71,7 @@ export function insert(place: Place, entry: Entry): void {
   let checksum = 0;
   let wide = '';
   if (ordinal > 1) {
-    checksum = checksumOf(record);
+    checksum = checksumOf(E.toUint8Array(place.shortName as string));
     // The name in UTF-16, a terminator, and padding.
     const units = new Uint16Array(toUnits(place.fileName));
     wide = (E.toString(new Uint8Array(units.buffer)) + '\0\0').padEnd(2 * UNITS_PER_SLOT * ordinal, '\xff');

@@ -109,9 +109,9 @@ export function decodeShortName(slot: string): string {
   return fromUnits(units);
 }
 
-/** Ties the parts of a long name to the short name at the start of `slot`. */
-export function checksumOf(slot: string): number {
+/** Ties the parts of a long name to the 11 bytes of their short name. */
+export function checksumOf(shortName: Uint8Array): number {
   let sum = 0;
-  for (const byte of E.toUint8Array(slot.slice(0, 11))) sum = (((sum * 257) >> 1) + byte) & 0xff;
+  for (const byte of shortName) sum = (((sum * 257) >> 1) + byte) & 0xff;
   return sum;
 }

@@ -43,7 +43,7 @@ function matchName(place: Place, record: string): void {
   const id =
     (place.base + (place.blockIndex % (place.directory.fixedBlocks || fat.clusterBlocks))) * SLOTS_PER_BLOCK +
     (place.slot % SLOTS_PER_BLOCK);
-  const trimmed = trimName(fileName);
+  const trimmed = place.firstSlot === place.slot ? fileName : trimName(fileName);
   const key = foldCase(trimmed);
   let aliasKey = key;
   // An ASCII name can be an alias only if it was looked for as one.
@@ -145,7 +145,7 @@ export function resolve(path: string, toCreate?: unknown, moving?: Entry): Place
         else nextBlock(next);
       }
       // The caller needs the memory more.
-      next.recent = next.bytes = next.capitals = undefined as never;
+      next.recent = next.cut = next.bytes = next.capitals = undefined as never;
       if (next.aliasTaken) continue;
       place = next;
     }

@@ -19,12 +19,14 @@ import { failAsDamaged } from '../errors.ts';
 import { E } from '../globals.ts';
 import { type Entry, fat } from '../state.ts';
 import { pageOf } from './cache.ts';
-import { checksumOf, decodeShortName, fromUnits, signedSum } from './names.ts';
+import { checksumOf, decodeShortName, fromUnits } from './names.ts';
 import { firstBlockOf, link } from './table.ts';
 
 const MAX_LONG_SLOTS = 20;
 /** A long name reaches back into at most the two blocks before that of its short slot. */
 const RECENT_BLOCKS = 3;
+
+type Cut = (from: number, length: number) => string;
 
 /**
  * What to look for in a directory, and how far the search has come. The caller turns the loop, with `nextRecord`
@@ -49,6 +51,8 @@ export interface Search {
   base: number;
   bytes: Uint8Array;
   capitals: string;
+  /** Its text's `substr`, once that is needed. Bound, it takes half the time. */
+  cut: Cut | 0;
   /** It may hold the name as a long one. */
   mayBeLong?: boolean;
   /** The offsets in it of the next slot, and of the next needle. */
@@ -56,8 +60,7 @@ export interface Search {
   hit: number;
   /** It needed no closer look. */
   skipped?: boolean;
-  /** The text of the last blocks. */
-  recent: string[];
+  recent: Uint8Array[];
 }
 
 export function startSearch(directory: Entry): Search {
@@ -76,30 +79,40 @@ export function startSearch(directory: Entry): Search {
 /** The name of the entry that `nextRecord` gave last. Leaves in `firstSlot` the slot at which it starts. */
 export function decodeName(search: Search & { firstSlot?: number }, record: string): string {
   let slot = search.slot;
+  let at = search.offset - SLOT_SIZE;
+  let bytes = search.bytes;
+  let cut = search.cut as Cut;
   let wide = '';
-  let tag = '';
-  let text = '';
+  const mayBeLong = at ? bytes[at - (SLOT_SIZE - AT_ATTRIBUTES)] === LONG_NAME : slot;
+  const checksum = mayBeLong ? checksumOf(bytes.subarray(at, at + 11)) : -1;
   let ordinal = 0;
   let mark = 0;
   // A long name's parts lie before the short slot, the first part nearest to it.
-  while (mark === ordinal++ && ordinal <= MAX_LONG_SLOTS && slot--) {
-    const at = (slot % SLOTS_PER_BLOCK) * SLOT_SIZE;
-    text = search.recent[(slot >> 4) % RECENT_BLOCKS];
-    if (!tag) {
-      if (text[at + AT_ATTRIBUTES] !== '\x0f') break;
-      tag = String.fromCharCode(LONG_NAME, checksumOf(record));
+  while (mark === ordinal++ && slot--) {
+    at -= SLOT_SIZE;
+    if (at < 0) {
+      at += BLOCK_SIZE;
+      bytes = search.recent[(slot >> 4) % RECENT_BLOCKS];
+      cut = record.substr.bind(E.toString(bytes));
     }
-    mark = text[at + AT_ATTRIBUTES] + text[at + AT_CHECKSUM] === tag ? text.charCodeAt(at) : 0;
-    wide += text.substr(at + 1, 10) + text.substr(at + 14, 12) + text.substr(at + 28, 4);
+    if (bytes[at + AT_CHECKSUM] !== checksum || bytes[at + AT_ATTRIBUTES] !== LONG_NAME) break;
+    mark = bytes[at];
+    wide += cut(at + 1, 10) + cut(at + 14, 12) + cut(at + 28, 4);
+  }
+  if (mark === LAST_PART - 1 + ordinal && ordinal <= MAX_LONG_SLOTS + 1) {
+    wide += '\0\0';
+    const buffer = E.toArrayBuffer(wide);
+    const length = new Uint16Array(buffer).indexOf(0);
+    if (length) {
+      const units = new Uint16Array(buffer, 0, length || 1);
+      // The sums agree only if every unit is ASCII.
+      const signed = new Int8Array(buffer, 0, 2 * length || 1);
+      search.firstSlot = slot;
+      return E.sum(signed) === E.sum(units) ? E.toString(units) : fromUnits(units);
+    }
   }
   search.firstSlot = search.slot;
-  if (mark !== LAST_PART + ordinal - 1 || wide[0] + wide[1] === '\0\0') return decodeShortName(record);
-  search.firstSlot = slot;
-  const buffer = E.toArrayBuffer(wide + '\0\0');
-  let units = new Uint16Array(buffer);
-  units = units.subarray(0, units.indexOf(0));
-  text = E.toString(units);
-  return signedSum(text) === E.sum(units) ? text : fromUnits(units);
+  return decodeShortName(record);
 }
 
 /** Finds the first needle from `from` on. With none, `hit` lies past the block. */
@@ -124,15 +137,18 @@ export function nextRecord(search: Search): string | undefined {
     // Parts of a long name that no short slot follows, as a power cut can leave them, count as free.
     while (bytes[at + AT_ATTRIBUTES] === LONG_NAME && bytes[at] % DELETED) at += SLOT_SIZE;
     const mark = bytes[at];
-    search.ended = mark === 0;
-    if (!mark) return;
+    if (!mark) {
+      search.ended = mark === 0;
+      return;
+    }
     search.slot = search.blockIndex * SLOTS_PER_BLOCK + at / SLOT_SIZE;
     if (search.slots) passSlot(search, search.slot, mark !== DELETED);
     at += SLOT_SIZE;
     if (search.hit < at) {
       search.offset = at;
       if (mark !== DELETED && mark !== DOT && !(bytes[at - SLOT_SIZE + AT_ATTRIBUTES] & VOLUME_LABEL)) {
-        return search.recent[search.blockIndex % RECENT_BLOCKS].substr(at - SLOT_SIZE, SLOT_SIZE);
+        if (!search.cut) search.cut = ''.substr.bind(E.toString(bytes));
+        return search.cut(at - SLOT_SIZE, SLOT_SIZE);
       }
       findHit(search, at);
     }
@@ -141,14 +157,13 @@ export function nextRecord(search: Search): string | undefined {
 
 /** Takes the next block in hand. Returns true if it needs a closer look. */
 function takeBlock(search: Search, bytes: Uint8Array): boolean {
-  const text = E.toString(bytes);
-  search.recent[++search.blockIndex % RECENT_BLOCKS] = text;
-  search.bytes = bytes;
-  search.offset = 0;
+  search.bytes = search.recent[++search.blockIndex % RECENT_BLOCKS] = bytes;
+  search.offset = search.cut = 0;
   if (!search.needle) {
     search.hit = 0;
     return true;
   }
+  const text = E.toString(bytes);
   // biome-ignore format: one term for each slot, as a loop would take three times as long
   const marks =
     text[0] + text[32] + text[64] + text[96] + text[128] + text[160] + text[192] + text[224] +
