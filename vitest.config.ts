@@ -22,7 +22,8 @@ export default defineConfig({
       { extends: true, test: { name: 'isolated', include: [ALL], exclude: [SHARING] } },
     ],
     maxWorkers: '100%',
-    testTimeout: 120_000,
+    // The real Espruino interpreter is far slower than the simulated board.
+    testTimeout: process.env.ESPRUINO_BIN ? 600_000 : 120_000,
     hookTimeout: 120_000,
   },
 });
