@@ -91,16 +91,22 @@ export class Soak {
   }
 
   #account() {
+    let savedBytes = 0;
     for (const card of this.cards) {
       this.#ledger.read(card, true);
       onPc(card.store, (pc) => {
         assert.equal(pc.readFile('/logs/notes.txt', 'utf8'), 'not the log’s');
-        assert.deepEqual(pc.readdir('/'), ['logs']);
+        // A repair saves lost clusters where a full last block of a directory could be hiding a wiped one.
+        for (const name of pc.readdir('/').filter((each) => each !== 'logs')) {
+          assert.match(name, /^FOUND\.\d{3}$/);
+          for (const file of pc.readdir(name)) savedBytes += pc.stat(`${name}/${file}`).size;
+        }
         assert.ok(pc.statfs().bfree * pc.statfs().bsize >= this.#keepFreeBytes - pc.statfs().bsize);
       });
     }
+    assert.ok(savedBytes < this.logBytes / 4, `repairs have saved ${savedBytes} bytes`);
     const unsynced = this.#ledger.found.filter((count) => count === 0).length;
-    return { onTwoCards: this.#ledger.checkTotals(), unsynced };
+    return { onTwoCards: this.#ledger.checkTotals(), unsynced, savedBytes };
   }
 
   #otherCard() {
