@@ -16,7 +16,8 @@ export function checkPath(path: string, options?: unknown): void {
 }
 
 export function checkOffset(offset: number): number {
-  if (typeof offset !== 'number' || !(offset >= 0 && offset % 1 === 0)) insist(false, 'bad position or size');
+  // Infinity passes, and is then too large like any other such size.
+  if (typeof offset !== 'number' || !(offset >= 0) || offset % 1) insist(false, 'bad position or size');
   return offset;
 }
 

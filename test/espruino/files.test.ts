@@ -29,6 +29,21 @@ it('refuses the write that would make a log 4 GiB, which its entry would store a
 });
 
 describeOnBoards('an open file', (start) => {
+  it('takes Infinity for too large, and not for invalid', () => {
+    const { run, connect } = rig(start);
+    connect();
+    run('var log = volume.open("/log", "w+"); log.write("a")');
+    for (const call of ['truncate(Infinity)', 'preallocate(Infinity)', 'write("b", Infinity)']) {
+      expect(
+        codeOf(() => run(`log.${call}`)),
+        call,
+      ).toBe('EFBIG');
+    }
+    expect(run('log.read(new Uint8Array(1), 0, 1, Infinity).bytesRead')).toBe(0);
+    expect(codeOf(() => run('log.truncate(0.5)'))).toBe('EINVAL');
+    expect(run('log.close(); volume.readFile("/log", "utf8")')).toBe('a');
+  });
+
   it('calls back after a write whose position is undefined', () => {
     const { run, connect, advance } = rig(start);
     connect();
