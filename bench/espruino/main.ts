@@ -3,6 +3,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { program } from 'commander';
 import { buildBundle } from '../../scripts/espruino/bundle.ts';
+import { MAX_BYTES } from '../../scripts/espruino/check.ts';
+import { tokenise } from '../../scripts/espruino/tokenise.ts';
 import { figure, table } from '../table.ts';
 import { CALLS, type Call, timeCall } from './calls.ts';
 import { CYCLES_PER_INSTRUCTION } from './emulator.ts';
@@ -12,7 +14,7 @@ import { countVariables, measureStack } from './memory.ts';
 import { runJob, type Subject } from './session.ts';
 import { usualCard } from './volumes.ts';
 
-const TARGETS = { bytes: 22_000, variables: 1100, stackLeft: 2500, crcMs: 5 };
+const TARGETS = { bytes: MAX_BYTES, variables: 1100, stackLeft: 2500, crcMs: 5 };
 const STACKS = Object.keys(BOARDS).map((name) => `stack-${name}`);
 const NAMES = [...Object.keys(CALLS), 'crc', 'logger', 'size', 'stack', ...STACKS];
 const IMAGES = Object.keys(BOARDS).map((name) => `${name}.elf`);
@@ -38,7 +40,7 @@ if (!directory) {
 const missing = IMAGES.filter((image) => !existsSync(join(directory, image)));
 if (missing.length > 0) program.error(`${directory} lacks ${missing.join(', ')}.`);
 
-const module = options.module ? readFileSync(options.module, 'latin1') : await buildBundle();
+const module = options.module ? readFileSync(options.module, 'latin1') : tokenise(await buildBundle());
 const firmwares: Partial<Record<BoardName, Firmware>> = {};
 function subject(name: BoardName, builtIn = false): Subject {
   firmwares[name] ??= readFirmware(BOARDS[name], join(directory as string, `${name}.elf`));
@@ -131,6 +133,9 @@ async function showMemory(): Promise<void> {
       rows.push(['Variables, loaded', figure(variables.loaded), '']);
       rows.push(['Variables, with a file open', ...atMost(variables.fileOpen, TARGETS.variables)]);
     }
+    const withCrc = await attempt('size', () => countVariables(subject('puckjs'), 'crc:true'));
+    if (withCrc)
+      rows.push(['The same, with the data CRC on', ...atMost(withCrc.fileOpen, TARGETS.variables)]);
   }
   for (const name of Object.keys(BOARDS) as BoardName[]) {
     if (!wanted('stack') && !wanted(`stack-${name}`)) continue;

@@ -4,11 +4,14 @@ import { cutDuringMove, formatted, usualCard } from './volumes.ts';
 
 const USAGE = 'result=process.memory().usage';
 
-/** Variables in use, over those of the program itself. */
-export async function countVariables(subject: Subject): Promise<{ loaded: number; fileOpen: number }> {
+/** Variables in use, over those of the program itself. `options` are more for `connect`. */
+export async function countVariables(
+  subject: Subject,
+  options?: string,
+): Promise<{ loaded: number; fileOpen: number }> {
   const open = 'file=volume.open("/temperature.csv","a");file.write("21.5")';
   const steps = [USAGE, 'require("sdcard-fs")', USAGE, 'CONNECT', open, USAGE];
-  const results = await runJob(subject, { store: usualCard(), steps });
+  const results = await runJob(subject, { store: usualCard(), options, steps });
   const [before, loaded, fileOpen] = results
     .map(({ result }) => result)
     .filter((each) => typeof each === 'number');

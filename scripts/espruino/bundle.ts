@@ -4,6 +4,7 @@ import { type PluginItem, transformSync } from '@babel/core';
 import { build, type Plugin } from 'esbuild';
 import { type CompressOptions, minify } from 'terser';
 import { inlineFunctions } from './inline.ts';
+import { makeOnDemand } from './rare.ts';
 import { aliasRepeats, inlineConstants, plainDeclarations, shortNames, uniqueNames } from './shorten.ts';
 
 export const SOURCE = new URL('../../src/espruino/', import.meta.url);
@@ -23,18 +24,21 @@ const LOCAL_REWRITES: CompressOptions = {
   passes: 2,
 };
 
-/** The driver as one script, and the functions that it marks with `@noinline`. */
-export async function link(): Promise<{ code: string; keep: Set<string> }> {
-  const keep = new Set<string>();
+/** The functions that carry each mark in their comments. */
+export type Marks = Record<'inline' | 'noinline' | 'rare', Set<string>>;
+const MARKED_FUNCTION = /@(inline|noinline|rare)\b[^/]*\/\s*(?:export )?function (\w+)/g;
+
+/** The driver as one script. */
+export async function link(): Promise<{ code: string; marks: Marks }> {
+  const marks: Marks = { inline: new Set(), noinline: new Set(), rare: new Set() };
   const read: Plugin = {
     name: 'read',
     setup(hooks) {
       hooks.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
         const source = await readFile(path, 'utf8');
-        for (const [, name] of source.matchAll(/@noinline[^/]*\/\s*(?:export )?function (\w+)/g))
-          keep.add(name);
+        for (const [, mark, name] of source.matchAll(MARKED_FUNCTION)) marks[mark as keyof Marks].add(name);
         // globals.ts only declares what the interpreter has.
-        return { contents: source.replace(/^import .*\/globals\.ts';$/m, ''), loader: 'ts' };
+        return { contents: source.replace(/^import \{.*\/globals\.ts';$/m, ''), loader: 'ts' };
       });
     },
   };
@@ -47,7 +51,7 @@ export async function link(): Promise<{ code: string; keep: Set<string> }> {
     plugins: [read],
     logLevel: 'silent',
   });
-  return { code: outputFiles[0].text.replace(/^export \{\s*(\w+)\s*\};$/m, 'exports.$1 = $1;'), keep };
+  return { code: outputFiles[0].text.replace(/^export \{\s*(\w+)\s*\};$/m, 'exports.$1 = $1;'), marks };
 }
 
 function rewrite(code: string, plugin: PluginItem): string {
@@ -55,8 +59,15 @@ function rewrite(code: string, plugin: PluginItem): string {
 }
 
 /** Makes a linked script as small as it can be and still run alike. */
-export async function compile(code: string, keep = new Set<string>()): Promise<string> {
-  const plugins = [inlineConstants, uniqueNames(), inlineFunctions(keep), plainDeclarations, aliasRepeats];
+export async function compile(code: string, { inline, noinline, rare }: Marks): Promise<string> {
+  const plugins = [
+    inlineConstants,
+    uniqueNames(),
+    inlineFunctions(new Set([...noinline, ...rare]), inline),
+    makeOnDemand(rare),
+    plainDeclarations,
+    aliasRepeats,
+  ];
   const plain = plugins.reduce(rewrite, code);
   // Short names save variables too: one of up to four characters takes one, and a longer name two or more.
   const renamed = rewrite(plain, shortNames);
@@ -66,6 +77,6 @@ export async function compile(code: string, keep = new Set<string>()): Promise<s
 
 /** The text of dist/espruino/sdcard-fs.js. */
 export async function buildBundle(): Promise<string> {
-  const { code, keep } = await link();
-  return compile(code, keep);
+  const { code, marks } = await link();
+  return compile(code, marks);
 }

@@ -94,7 +94,7 @@ it.each([
 });
 
 it('rejects one byte over the size limit', () => {
-  expect(MAX_BYTES).toBe(25_500);
-  expect(findSizeFault(' '.repeat(25_500))).toEqual([]);
-  expect(findSizeFault(' '.repeat(25_501))).toEqual(['too large: 25501 bytes, and the limit is 25500']);
+  expect(MAX_BYTES).toBe(22_000);
+  expect(findSizeFault(' '.repeat(22_000))).toEqual([]);
+  expect(findSizeFault(' '.repeat(22_001))).toEqual(['too large: 22001 bytes, and the limit is 22000']);
 });

@@ -1,8 +1,8 @@
 import { parseSync, type types as t, traverse } from '@babel/core';
 import { TRAPS } from './traps.ts';
 
-/** A guard against growth. The benchmark has the target. */
-export const MAX_BYTES = 25_500;
+/** What the module may take of a board's Storage. */
+export const MAX_BYTES = 22_000;
 const EXCERPT_LENGTH = 60;
 
 /** Where `code` would meet a trap, one line for each place. */
@@ -20,7 +20,7 @@ export function findTraps(code: string): string[] {
   return faults;
 }
 
-export function findSizeFault(code: string): string[] {
-  const bytes = Buffer.byteLength(code);
+export function findSizeFault(tokens: string): string[] {
+  const bytes = tokens.length;
   return bytes > MAX_BYTES ? [`too large: ${bytes} bytes, and the limit is ${MAX_BYTES}`] : [];
 }

@@ -1,3 +1,4 @@
+import { parse } from 'acorn';
 import { expect, it } from 'vitest';
 import { compile } from './bundle.ts';
 
@@ -11,8 +12,10 @@ function outcome(connect) {
   return { result: connect(log), logged };
 }
 
+const MARKS = { inline: new Set(['copied']), noinline: new Set(['kept']), rare: new Set(['rare', 'rarer']) };
+
 async function compiled(source) {
-  const code = await compile(`${source}; exports.connect = connect;`, new Set(['kept']));
+  const code = await compile(`${source}; exports.connect = connect;`, MARKS);
   const exports = {};
   Function('exports', code)(exports);
   return { code, connect: exports.connect };
@@ -70,6 +73,16 @@ const PROGRAMS = {
     2,
     'function kept(log) { log(1) } function connect(log) { kept(log) }',
   ],
+  'a function that is marked to be copied into its callers': [
+    1,
+    `function copied(x, log) { const twice = 2 * log(x); if (twice > 2) return 'high'; return twice }
+     function connect(log) { const first = copied(1, log); const second = copied(log(2), log); return [first, second] }`,
+  ],
+  'two copies in one statement': [
+    1,
+    `function copied(x) { if (x) return 'set'; return 'unset' }
+     function connect(log) { return Array.of(copied(1), copied(0), log(2)) }`,
+  ],
   'a variable in a loop that starts unset': [
     1,
     'function connect(log) { for (let i = 0; i < 2; i++) { let x; log(x); x = i } }',
@@ -88,6 +101,34 @@ it.each(Object.entries(PROGRAMS))('keeps the meaning of %s', async (_, [function
   const { code, connect } = await compiled(source);
   expect(outcome(connect)).toEqual(outcome(Function(`${source}; return connect`)()));
   expect(code.match(/=>/g)).toHaveLength(functions);
+});
+
+it('refuses to copy a function into a call that may not happen', async () => {
+  const source =
+    'function copied(log) { log(1); log(2) } function connect(log) { copied(log); log(0) && copied(log) }';
+  await expect(compiled(source)).rejects.toThrow('copied is marked @inline');
+});
+
+const RARE_PROGRAMS = {
+  'rare functions that call each other, and one that is passed on': `
+    let total = 0;
+    function rare(wanted) { total += wanted; return rarer(total) }
+    function rarer(x) { return x * 2 }
+    function connect(log) { log(rare(2)); return [3, 4].map(rarer) }`,
+  'a rare function that one function uses often': `
+    function rare(x, log) { return log(x) + 1 }
+    function connect(log) { let sum = rare(1, log); while (sum < 9) sum += rare(sum, log); return sum }`,
+  'a rare function that calls itself': `
+    function rare(n) { return n < 2 ? n : rare(n - 1) + rare(n - 2) }
+    function connect(log) { return rare(log(7)) }`,
+};
+
+it.each(Object.entries(RARE_PROGRAMS))('keeps the meaning of %s', async (_, source) => {
+  const { code, connect } = await compiled(source);
+  expect(outcome(connect)).toEqual(outcome(Function(`${source}; return connect`)()));
+  // Only `connect` and the function that makes the others exist once the module has loaded.
+  const declared = parse(code, { ecmaVersion: 2020 }).body.flatMap(({ declarations = [] }) => declarations);
+  expect(declared.filter(({ init }) => init?.type === 'ArrowFunctionExpression')).toHaveLength(2);
 });
 
 it('shortens its own properties, and keeps the names of the API', async () => {

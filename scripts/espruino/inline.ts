@@ -1,41 +1,48 @@
-// A function costs about nine variables while the module is loaded, and a call hundreds of bytes of stack.
+// A function costs about seven variables while the module is loaded, and a call hundreds of bytes of stack.
 import { type PluginObj, types as t } from '@babel/core';
 import { inlineExpression, inlineStatements } from './inline-call.ts';
-import { assignedVariables, findAll, isVariable, keyOf, parentOf, type Site } from './tree.ts';
+import { assignedVariables, findAll, keyOf, parentOf, type Site, usesOf } from './tree.ts';
 
-/** The call of `callee`, if that is the only use of its name. */
-function onlyCall(program: t.Program, callee: t.FunctionDeclaration): Site<t.CallExpression> | undefined {
-  const uses = findAll(program, (node) => t.isIdentifier(node, { name: callee.id?.name })).filter(
-    (site) => isVariable(site) && site.node !== callee.id,
-  );
-  if (uses.length !== 1 || keyOf(uses[0]) !== 'callee') return undefined;
-  const isRecursive = uses[0].ancestors.some(({ node }) => node === callee);
-  return isRecursive ? undefined : (parentOf(uses[0]) as Site<t.CallExpression>);
+/** A copy whose local variables, which `uniqueNames` has given a `$`, are its own. */
+function copyOf(callee: t.FunctionDeclaration, suffix: string): t.FunctionDeclaration {
+  const copy = t.cloneNode(callee);
+  for (const { node } of findAll(copy, t.isIdentifier)) if (node.name.includes('$')) node.name += suffix;
+  return copy;
 }
 
-/** Dissolves each top-level function that has one caller into that caller, unless it is named in `keep`. */
-export const inlineFunctions = (keep: Set<string>): PluginObj => ({
+/** Inlines the first of `uses`. Returns false, having changed nothing, unless that is a call which allows it. */
+function inlineFirst(program: t.Program, callee: t.FunctionDeclaration, uses: Site[]): boolean {
+  const [use] = uses;
+  if (keyOf(use) !== 'callee' || use.ancestors.some(({ node }) => node === callee)) return false;
+  const call = parentOf(use) as Site<t.CallExpression>;
+  const copy = copyOf(callee, `$${uses.length}`);
+  const params = copy.params.map((param) => (param as t.Identifier).name);
+  const expansion = {
+    params,
+    args: params.map((_, at) => (call.node.arguments[at] as t.Expression) ?? t.identifier('undefined')),
+    body: copy.body,
+    assigned: new Set([...assignedVariables(program), ...assignedVariables(copy)]),
+    spareName: `${callee.id?.name}$result$${uses.length}`,
+  };
+  return inlineExpression(call, expansion) || inlineStatements(call, expansion);
+}
+
+/**
+ * Dissolves into its caller each top-level function that has only one, unless `keep` names it. Those that `always`
+ * names are copied into every caller.
+ */
+export const inlineFunctions = (keep: Set<string>, always: Set<string>): PluginObj => ({
   visitor: {
     Program({ node: program }) {
-      const assigned = assignedVariables(program);
       for (const callee of program.body.filter((node) => t.isFunctionDeclaration(node))) {
         const name = (callee.id as t.Identifier).name;
-        const call = keep.has(name) ? undefined : onlyCall(program, callee);
-        if (!call) continue;
-        const params = callee.params.map((param) => (param as t.Identifier).name);
-        const args = params.map(
-          (_, at) => (call.node.arguments[at] as t.Expression) ?? t.identifier('undefined'),
-        );
-        const expansion = {
-          params,
-          args,
-          body: t.cloneNode(callee.body),
-          assigned,
-          spareName: `${name}$result`,
-        };
-        if (inlineExpression(call, expansion) || inlineStatements(call, expansion)) {
-          program.body.splice(program.body.indexOf(callee), 1);
-        }
+        let uses = usesOf(program, callee);
+        if (keep.has(name) || (uses.length > 1 && !always.has(name))) continue;
+        // Each copy changes the tree, so the other uses are looked up again.
+        while (uses.length > 0 && inlineFirst(program, callee, uses)) uses = usesOf(program, callee);
+        if (uses.length === 0) program.body.splice(program.body.indexOf(callee), 1);
+        else if (always.has(name))
+          throw new Error(`${name} is marked @inline, but a use of it cannot be inlined`);
       }
     },
   },

@@ -44,6 +44,12 @@ export function isVariable(site: Site): boolean {
   return !['property', 'key'].includes(keyOf(site)) || (node as t.MemberExpression).computed;
 }
 
+export function usesOf(program: t.Program, callee: t.FunctionDeclaration): Site[] {
+  return findAll(program, (node) => t.isIdentifier(node, { name: callee.id?.name })).filter(
+    (site) => isVariable(site) && site.node !== callee.id,
+  );
+}
+
 export function substitute(root: t.Node, values: Map<string, t.Expression>): void {
   for (const site of findAll(root, t.isIdentifier)) {
     const value = values.get(site.node.name);

@@ -152,6 +152,7 @@ export class Runtime {
     return {
       toString: text,
       toFlatString: text,
+      isUTF8: () => false,
       toUint8Array: (...data: unknown[]) => new Bytes(toBytes(data)),
       toArrayBuffer: (data: string) => new Bytes(toBytes(data)).buffer,
       sum,

@@ -32,6 +32,7 @@ export function partOf(buffer: Uint8Array, offset?: number | null, length?: numb
   return buffer.subarray(start, start + count);
 }
 
+/** @inline */
 export function toBytes(data: Uint8Array | string): Uint8Array {
   return typeof data === 'string' ? E.toUint8Array(data) : partOf(data);
 }

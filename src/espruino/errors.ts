@@ -12,6 +12,7 @@ export function refuse(code: string, path: string): never {
   fail(code, path, path);
 }
 
+/** @rare */
 export function failAsDamaged(): never {
   fail('EUCLEAN', 'damaged volume: a chain is broken');
 }

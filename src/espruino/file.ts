@@ -53,12 +53,9 @@ function continueRun(file: OpenFile, buffer: Uint8Array, access: number): number
   }
 }
 
-/**
- * `write`, for any arguments. Returns false, having done nothing, if jobs must run first.
- * @noinline
- */
-function writeAny(file: OpenFile, given: IArguments): WriteResult | undefined | false {
-  const buffer = given[0];
+/** `write`, for any arguments. Returns false, having done nothing, if jobs must run first. */
+function writeAny(file: OpenFile, given: unknown[]): WriteResult | undefined | false {
+  const buffer = given[0] as Uint8Array | string;
   const isPlain = (given[1] ?? given[2] ?? given[3] ?? given[4]) === undefined;
   const hasJobs = enterFile(file, WRITE);
   const entry = file.entry;
@@ -66,14 +63,14 @@ function writeAny(file: OpenFile, given: IArguments): WriteResult | undefined | 
   let at = 0;
   while (at < 4 && !isPlain) {
     if (typeof given[++at] === 'function') {
-      callback = given[at];
+      callback = given[at] as Job['callback'];
       given[at] = undefined;
     }
   }
   // As on Node, a string's second argument is its position.
   const isText = typeof buffer === 'string';
-  const bytes = isText ? E.toUint8Array(buffer) : partOf(buffer, given[1], given[2]);
-  const position = given[isText ? 1 : 3] ?? undefined;
+  const bytes = isText ? E.toUint8Array(buffer) : partOf(buffer, given[1] as number, given[2] as number);
+  const position = (given[isText ? 1 : 3] as Position) ?? undefined;
   const left = bytes.length;
   const result = { bytesWritten: left, buffer };
   if (position !== undefined && !(file.access & APPEND)) checkOffset(position);
@@ -120,13 +117,21 @@ export class OpenFile implements Handle {
   }
 
   // First, since the interpreter finds a method by going through them in order.
-  write(data: Uint8Array | string, second?: unknown, third?: unknown): WriteResult | undefined {
+  write(
+    data: Uint8Array | string,
+    second?: unknown,
+    third?: unknown,
+    fourth?: unknown,
+    fifth?: unknown,
+  ): WriteResult | undefined {
+    const isPlain = this === fat.lastHandle && (second ?? third ?? fourth ?? fifth) === undefined;
     // Most rows of a log go into the block that took the last one.
-    if (this === fat.lastHandle && (second ?? third) === undefined && typeof data === 'string') {
+    // Firmware with Unicode has strings whose length is not their count of bytes.
+    if (isPlain && typeof data === 'string' && !E.isUTF8(data)) {
       const bytesWritten = data.length;
       if (bytesWritten <= this.room && bytesWritten) {
         if (!fat.newest) edit(this.tail as Page);
-        ((this.tail as Page).bytes as Uint8Array).set(E.toUint8Array(data), BLOCK_SIZE - this.room);
+        ((this.tail as Page).bytes as Uint8Array).set(data as never, BLOCK_SIZE - this.room);
         this.room -= bytesWritten;
         this.position = this.entry.fileSize += bytesWritten;
         // The same clock as `touch` reads, at a third of the cost.
@@ -134,11 +139,9 @@ export class OpenFile implements Handle {
         return { bytesWritten, buffer: data };
       }
     }
-    // biome-ignore lint/complexity/noArguments: more parameters would slow every call, and Espruino has no rest
-    const given = arguments;
-    const isPlain = this === fat.lastHandle && (second ?? third ?? given[3] ?? given[4]) === undefined;
     const taken = isPlain && data instanceof Uint8Array && continueRun(this, data, WRITE);
     if (taken) return { bytesWritten: taken, buffer: data };
+    const given = [data, second, third, fourth, fifth];
     const outcome = writeAny(this, given);
     if (outcome !== false) return outcome;
     runJobs();

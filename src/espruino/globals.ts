@@ -1,6 +1,7 @@
 // What the driver uses of the interpreter. The build leaves these names as globals.
 
-type Bytes = number | string | Uint8Array;
+/** What the interpreter takes as data. The object stands for `count` copies of its `data`. */
+export type Bytes = number | string | Uint8Array | { data: Bytes; count: number };
 
 export declare const E: {
   toUint8Array(...parts: Bytes[]): Uint8Array;
@@ -8,6 +9,7 @@ export declare const E: {
   toString(elements: Uint8Array | Uint16Array): string;
   /** A copy that lies in one piece, or undefined if there is no room for one. */
   toFlatString(bytes: Uint8Array): string | undefined;
+  isUTF8(text: string): boolean;
   toArrayBuffer(text: string): ArrayBuffer;
   sum(elements: Int8Array | Uint8Array | Uint16Array | string): number;
   /** Sets each `to[i]` to `map[from[i]]`, or to 0 where the map has no such element. */

@@ -7,6 +7,7 @@ import { fillerBlock } from './card/link.ts';
 import { startCard } from './card/start.ts';
 import { FIRST_CLUSTER, SLOW_HZ, UNKNOWN } from './constants.ts';
 import { mount } from './fat/mount.ts';
+import { E } from './globals.ts';
 import { card, type Fat, fat, makeCurrent } from './state.ts';
 import { FatVolume } from './volume.ts';
 
@@ -32,7 +33,9 @@ export function connect(spi: Spi, chipSelect: Pin, given?: ConnectOptions): FatV
   insist(!restore || typeof restore === 'object', 'restore must be options for SPI.setup');
   const crc = options.crc;
   insist(
-    !crc || crc === true || (typeof crc === 'function' && crc(fillerBlock) === CRC_OF_FILLER_BLOCK),
+    !crc ||
+      crc === true ||
+      (typeof crc === 'function' && crc(E.toUint8Array(fillerBlock)) === CRC_OF_FILLER_BLOCK),
     'crc must be true or a function for CRC-16/XMODEM',
   );
 
@@ -40,17 +43,19 @@ export function connect(spi: Spi, chipSelect: Pin, given?: ConnectOptions): FatV
   chipSelect.mode('output');
   makeCurrent({
     card: {
-      spi,
+      // The interpreter finds a property by going through them in order.
       exchange: spi.send.bind(spi),
+      fault: '',
+      dataCrc: crc === true ? fastestCrc() : crc,
+      failures: 0,
+      spi,
       transmit: spi.write.bind(spi),
       setChipSelect: chipSelect.write.bind(chipSelect),
       otherSetup: restore,
       pins: { sck: options.sck, miso: options.miso, mosi: options.mosi },
       hz: Math.min(maxHz, SLOW_HZ),
-      dataCrc: crc === true ? fastestCrc() : crc,
       plainReplies: [],
       frames: [],
-      failures: 0,
       silences: 0,
       streamFailures: 0,
     },

@@ -66,6 +66,7 @@ export function runJobs(volume?: Fat): void {
   }
 }
 
+/** @inline */
 export function addJob(job: Job): undefined {
   if (fat.jobs.push(job) === 1) setTimeout(runJobs, 0, fat);
 }

@@ -1,12 +1,13 @@
 // The driver is flat functions over two objects, since a call costs time and stack and `this` costs space.
 // Each public method makes its own volume the current one, so a program can have several cards.
 import type { Callback, Crc16, Pin, Spi, SpiSetup, WriteResult } from './api.d.ts';
+import type { Bytes } from './globals.ts';
 
 export interface Card {
   spi: Spi;
   // The bus's and the pin's methods, bound: looking one up takes longer than calling it.
-  exchange: { (byte: number): number; (text: string): string; (bytes: Uint8Array): Uint8Array };
-  transmit: (...data: (number | string | Uint8Array)[]) => void;
+  exchange: { (byte: number): number; (text: string): string; (bytes: Bytes): Uint8Array };
+  transmit: (...data: Bytes[]) => void;
   setChipSelect: Pin['write'];
   /** `setup` forgets whatever it is not given again. */
   pins: SpiSetup;

@@ -19,7 +19,7 @@ import {
 } from './constants.ts';
 import { fail, refuse } from './errors.ts';
 import { checkWritable, flush, markInUse, putSlot } from './fat/cache.ts';
-import { adopt, commit, hold, newDraft, settle } from './fat/commit.ts';
+import { adopt, commit, hold, newUnnamed, settle } from './fat/commit.ts';
 import { transfer } from './fat/content.ts';
 import { clearCluster, insert, linkParent, makeRoom, remove } from './fat/directory.ts';
 import { isShared, unshare } from './fat/half-moved.ts';
@@ -50,7 +50,10 @@ function checkWritableFile(place: Place): void {
   if (entry && entry.dosAttributes & READ_ONLY) refuse('EACCES', path);
 }
 
-/** Fails unless the place's entry can lose its name, and is a directory or not as `isFolder` says. */
+/**
+ * Fails unless the place's entry can lose its name, and is a directory or not as `isFolder` says.
+ * @rare
+ */
 function checkRemovable(place: Place, isFolder: number): void {
   const entry = place.entry as Entry;
   const path = place.givenPath;
@@ -64,14 +67,17 @@ function checkRemovable(place: Place, isFolder: number): void {
   checkWritable();
 }
 
-/** Has `settle` free the clusters of an entry that has lost its name. A directory's are freed to its chain's end. */
+/**
+ * Has `settle` free the clusters of an entry that has lost its name. A directory's are freed to its chain's end.
+ * @rare
+ */
 function discard(entry: Entry): void {
   if (entry.isFolder) entry.clusters = MAX_DIRECTORY_BLOCKS;
   entry.id = 0;
   hold(entry);
 }
 
-/** `rmdir` and `unlink`. */
+/** @inline */
 function removeName(volume: FatVolume, isFolder: number, path: string, options?: unknown): void {
   if (enter(volume, path, options)) runJobs();
   settle();
@@ -89,16 +95,11 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
   declare readonly type: Volume['type'];
   declare readonly unclean: boolean;
   declare readonly state: Fat;
-  declare readonly rmdir: Volume['rmdir'];
-  declare readonly unlink: Volume['unlink'];
 
   constructor() {
     this.type = ('fat' + fat.bits) as Volume['type'];
     this.unclean = !!fat.suspect;
     this.state = fat;
-    // A bound function takes no more stack than the function itself.
-    this.rmdir = removeName.bind(undefined, this, DIRECTORY);
-    this.unlink = removeName.bind(undefined, this, 0);
   }
 
   open(path: string, flags?: string): OpenFile {
@@ -126,8 +127,8 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     // The walk to the end is done here, so that no write has to wait for it.
     if (entry && access & APPEND && entry.fileSize) locate(entry, (entry.fileSize - 1) >>> 9);
     if (!entry) makeRoom(place);
-    const draft = entry || newDraft(ARCHIVE);
-    if (!entry) insert(place, draft);
+    const unnamed = entry || newUnnamed(ARCHIVE);
+    if (!entry) insert(place, unnamed);
     settle(access & TRUNCATE ? entry : undefined);
     return new OpenFile(place.entry as Entry, path, access);
   }
@@ -154,11 +155,11 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
       markInUse(1);
     } else makeRoom(place);
     // The content goes into free clusters, and then one block names it.
-    const draft = newDraft(ARCHIVE);
-    reserve(draft, bytes.length);
-    transfer(draft, 0, bytes, bytes.length, true);
-    if (entry) adopt(entry, draft);
-    else insert(place, draft);
+    const unnamed = newUnnamed(ARCHIVE);
+    reserve(unnamed, bytes.length);
+    transfer(unnamed, 0, bytes, bytes.length, true);
+    if (entry) adopt(entry, unnamed);
+    else insert(place, unnamed);
     settle();
   }
 
@@ -170,7 +171,7 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     const place = resolve(path, true);
     checkWritableFile(place);
     if (!place.entry) makeRoom(place);
-    const entry = place.entry || newDraft(ARCHIVE);
+    const entry = place.entry || newUnnamed(ARCHIVE);
     hold(entry);
     if (length) {
       markInUse(1);
@@ -206,13 +207,21 @@ export class FatVolume implements Omit<Volume, 'open' | 'readFile'> {
     const place = resolve(path, true);
     if (place.entry) refuse('EEXIST', path);
     makeRoom(place);
-    const draft = newDraft(DIRECTORY);
-    reserve(draft, 1);
-    clearCluster(draft.first);
-    linkParent(draft, place.directory, true);
-    insert(place, draft);
-    draft.clusters = 0;
+    const unnamed = newUnnamed(DIRECTORY);
+    reserve(unnamed, 1);
+    clearCluster(unnamed.first);
+    linkParent(unnamed, place.directory, true);
+    insert(place, unnamed);
+    unnamed.clusters = 0;
     settle();
+  }
+
+  rmdir(path: string, options?: never): void {
+    removeName(this, DIRECTORY, path, options);
+  }
+
+  unlink(path: string, options?: never): void {
+    removeName(this, 0, path, options);
   }
 
   /** The new name is stored before the old one is removed, so a power cut leaves one of them, or both. */

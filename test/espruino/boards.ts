@@ -3,6 +3,7 @@ import { format } from 'sdcard-fs/blocking';
 import { MemoryDevice, SimBus, SimCard } from 'sdcard-fs/sim';
 import { describe, it, onTestFinished } from 'vitest';
 import { buildBundle } from '../../scripts/espruino/bundle.ts';
+import { tokenise } from '../../scripts/espruino/tokenise.ts';
 import { Runtime } from '../../sim/board/runtime.ts';
 import { Wires } from '../../sim/board/wires.ts';
 import { interpreterBoard } from './interpreter.ts';
@@ -11,6 +12,8 @@ export const CONNECT = 'require("sdcard-fs").connect';
 export const { ESPRUINO_BIN, ESPRUINO_MODULE } = process.env;
 /** ESPRUINO_MODULE names a build to test in place of the source, such as a released one. */
 export const bundle = ESPRUINO_MODULE ? readFileSync(ESPRUINO_MODULE, 'latin1') : await buildBundle();
+/** What the real interpreter gets. The simulated board runs only text. */
+const uploaded = ESPRUINO_BIN && !ESPRUINO_MODULE ? tokenise(bundle) : bundle;
 
 function closing(board) {
   onTestFinished(() => board.close());
@@ -19,7 +22,7 @@ function closing(board) {
 
 export const inVm = (wires, clock) => new Runtime({ wires, clock, findModule: () => bundle, print() {} });
 export const inEspruino = (wires, clock, env) =>
-  closing(interpreterBoard(ESPRUINO_BIN, bundle, wires, clock, env));
+  closing(interpreterBoard(ESPRUINO_BIN, uploaded, wires, clock, env));
 
 /** `describe` for tests that need the real interpreter, which neither npm nor Debian has. */
 export function describeInEspruino(title, body) {

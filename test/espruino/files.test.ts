@@ -44,13 +44,27 @@ describeOnBoards('an open file', (start) => {
     expect(run('log.close(); volume.readFile("/log", "utf8")')).toBe('a');
   });
 
-  it('calls back after a write whose position is undefined', () => {
+  it.each([0, 1, 2, 3])('calls back after a write with %i arguments left undefined', (count) => {
     const { run, connect, advance } = rig(start);
     connect();
     run('var log = volume.open("/log", "w"), written; log.write("a")');
-    run('log.write("bc", undefined, (error, result) => { written = result.bytesWritten; })');
+    run(
+      `log.write("bc", ${'undefined, '.repeat(count)} (error, result) => { written = result.bytesWritten; })`,
+    );
     advance(100);
     expect(run('[written, volume.readFile("/log", "utf8")]')).toEqual([2, 'abc']);
+  });
+
+  // On firmware with Unicode strings, this row's length counts its characters.
+  it('stores every byte of rows that are not ASCII', () => {
+    const { run, connect, card } = rig(start);
+    connect();
+    run('var log = volume.open("/log", "w"), row = "21.5 °C ± 0.1;"');
+    expect(run('[log.write(row), log.write(row)].map((result) => result.bytesWritten)')).toEqual([16, 16]);
+    run('volume.close()');
+    const volume = mount(card.store, { readOnly: true });
+    expect(volume.readFile('/log', 'utf8')).toBe('21.5 °C ± 0.1;'.repeat(2));
+    volume.close();
   });
 
   it('is forgotten once it has been read and closed, even while a log has rows to sync', () => {

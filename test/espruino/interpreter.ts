@@ -94,7 +94,7 @@ export function interpreterBoard(binary, bundle, wires, clock, env = process.env
   // Storage is a file in the working directory.
   const directory = mkdtempSync(join(tmpdir(), 'sdcard-fs-espruino-'));
   const inside = (name) => join(directory, name);
-  writeFileSync(inside('bundle.js'), bundle);
+  writeFileSync(inside('bundle.js'), bundle, 'latin1');
   writeFileSync(inside('firmware.js'), FIRMWARE);
   execFileSync('mkfifo', [inside('requests'), inside('replies')]);
   // The shell opens the FIFOs, so that an interpreter which fails to start, or hangs, ends our reads too.

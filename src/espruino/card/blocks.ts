@@ -42,7 +42,10 @@ const BRIEF_SECONDS = 0.003;
 const STREAM_ATTEMPTS = 2;
 const LOST = 'card has been out';
 
-/** The bus is left free whatever is thrown, even by the bus itself or by the user's CRC function. */
+/**
+ * The bus is left free whatever is thrown, even by the bus itself or by the user's CRC function.
+ * @rare
+ */
 export function abandon(error: unknown): never {
   card.fault = '';
   card.busyUntil = 0;
@@ -87,11 +90,11 @@ export function readBlocks(
       while (!card.fault) {
         const early = awaitToken();
         if (card.fault) break;
-        bytes = card.exchange(early ? fillerBlock.subarray(early.length) : fillerBlock);
         if (early) {
+          bytes = card.exchange({ data: FILLER, count: BLOCK_SIZE - early.length });
           bytes = E.toUint8Array(early, bytes);
           dropReadAhead();
-        }
+        } else bytes = card.exchange(fillerBlock);
         if (streaming && !card.dataCrc) card.transmit(FILLER, FILLER);
         else {
           const expected = card.dataCrc ? card.dataCrc(bytes) : undefined;

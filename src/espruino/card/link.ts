@@ -16,12 +16,17 @@ const RESPONSE_WINDOW = 19;
 const LONGEST_DELAY = 14;
 /** What some cards send, many times over, between CMD12 and its response. */
 const STOP_JUNK = 0x7f;
+const FILLER_PIECE = 128;
 export const DATA_ACCEPTED = 0x05;
 // The faults that a deadline gives.
 export const NO_DATA = 'card sent no data';
 export const STILL_BUSY = 'card stays busy';
 
-export const fillerBlock = new Uint8Array(BLOCK_SIZE).fill(FILLER);
+/** One piece, repeated: that takes a third of a whole block's variables, and less stack in `send`. */
+export const fillerBlock = {
+  data: new Uint8Array(FILLER_PIECE).fill(FILLER),
+  count: BLOCK_SIZE / FILLER_PIECE,
+};
 /** A string, since the reply to one is a string, which is quick to make and to compare. */
 export const fillerWindow = '\xff'.repeat(RESPONSE_WINDOW);
 
@@ -41,9 +46,9 @@ export function select(deadline?: number | false): boolean {
   card.setChipSelect(0);
   // The first byte may be stale.
   card.exchange(FILLER);
-  const end = deadline || getTime() + BUSY_SECONDS;
   while (card.exchange(FILLER) < FILLER) {
-    if (getTime() > end) {
+    deadline = deadline || getTime() + BUSY_SECONDS;
+    if (getTime() > deadline) {
       card.fault = STILL_BUSY;
       return false;
     }

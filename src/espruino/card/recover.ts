@@ -37,6 +37,7 @@ const SILENCES = 3;
 /**
  * Ends any transfer that the card is in, at a clock that any wiring carries. Returns the card's status, which
  * is from 0 to 255 if it has been started and is listening. It waits for the card until `deadline` at most.
+ * @rare
  */
 export function abortTransfer(deadline?: number): number {
   const fault = card.fault;
@@ -73,7 +74,10 @@ export function abortTransfer(deadline?: number): number {
   return status;
 }
 
-/** Clears the fault if another attempt has hope, and throws it otherwise. */
+/**
+ * Clears the fault if another attempt has hope, and throws it otherwise.
+ * @rare
+ */
 export function allowRetry(status: number): void {
   const fault = card.fault as string;
   const refused = !(status >> 8) && status & (STATUS_LOCKED | STATUS_PROTECTED);

@@ -46,7 +46,10 @@ const CSD_ATTEMPTS = 6;
 /** The most blocks that 32 bits of byte address can reach. */
 const BYTE_ADDRESSED = 0x800000;
 
-/** One command as a transaction of its own. Some cards are busy after CMD55, CMD13 and others. */
+/**
+ * One command as a transaction of its own. Some cards are busy after CMD55, CMD13 and others.
+ * @rare
+ */
 function ask(index: number, argument: number, extra: number): number {
   // Some cards hold MISO low until their first CMD0.
   const ready = select(index === GO_IDLE_STATE ? -1 : getTime() + RESET_SECONDS);

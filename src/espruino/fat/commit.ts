@@ -15,18 +15,26 @@ export function hold(entry: Entry): void {
 }
 
 /** A new entry with no name yet. Unless it gets one, `settle` frees its clusters. */
-export function newDraft(attributes: number): Entry {
-  const draft = blankEntry(attributes);
-  touch(draft);
-  hold(draft);
-  return draft;
+export function newUnnamed(attributes: number): Entry {
+  const unnamed = blankEntry(attributes);
+  touch(unnamed);
+  hold(unnamed);
+  return unnamed;
 }
 
-/** Gives a file the content of a draft, which gets the old content for `settle` to free. */
-export function adopt(entry: Entry, draft: Entry): void {
+/**
+ * Gives a file the content of an unnamed entry, which gets the old content for `settle` to free.
+ * @rare
+ */
+export function adopt(entry: Entry, unnamed: Entry): void {
   const old = { first: entry.first, clusters: entry.clusters };
-  Object.assign(entry, { first: draft.first, clusters: draft.clusters, fileSize: draft.fileSize, cursor: 0 });
-  Object.assign(draft, old);
+  Object.assign(entry, {
+    first: unnamed.first,
+    clusters: unnamed.clusters,
+    fileSize: unnamed.fileSize,
+    cursor: 0,
+  });
+  Object.assign(unnamed, old);
   touch(entry);
   hold(entry);
 }
@@ -71,7 +79,7 @@ export function settle(open?: Entry, mustNotWrite?: unknown): void {
     if (!entry.handles && (!entry.id || ++idle > IDLE_ENTRIES)) fat.held.splice(at, 1);
   }
   if (mustNotWrite) return;
-  freeOrphans();
+  if (fat.orphans[0]) freeOrphans();
   commitSummary();
   flush(0);
 }

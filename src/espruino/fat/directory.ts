@@ -24,6 +24,7 @@ import { attach, failAsFull, findFree, firstBlockOf, isCluster, link, locate } f
 
 const MAX_NAME_UNITS = 255;
 
+/** @rare */
 export function clearCluster(cluster: number): void {
   const zeros = new Uint8Array(BLOCK_SIZE);
   let block = firstBlockOf(cluster);
@@ -108,7 +109,10 @@ export function insert(place: Place, entry: Entry): void {
   });
 }
 
-/** Takes a name out of its directory, from the short slot back, so that the file never shows under its alias. */
+/**
+ * Takes a name out of its directory, from the short slot back, so that the file never shows under its alias.
+ * @rare
+ */
 export function remove(entry: Entry): void {
   let slot = entry.slot as number;
   // Any remembered path could lead through this name.
@@ -122,7 +126,10 @@ export function remove(entry: Entry): void {
   fat.suspect--;
 }
 
-/** Points a directory's `..` at its parent. `isNew` writes its `.` too. */
+/**
+ * Points a directory's `..` at its parent. `isNew` writes its `.` too.
+ * @rare
+ */
 export function linkParent(entry: Entry, parent: Entry, isNew?: boolean): void {
   const block = firstBlockOf(entry.first);
   const id = block * SLOTS_PER_BLOCK;

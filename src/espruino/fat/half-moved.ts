@@ -4,13 +4,16 @@ import type { SdError } from '../api.d.ts';
 import { AT_ACCESSED_DATE, AT_ATTRIBUTES, BLOCK_SIZE, DIRECTORY } from '../constants.ts';
 import { fail } from '../errors.ts';
 import { type Entry, fat } from '../state.ts';
-import { adopt, newDraft } from './commit.ts';
+import { adopt, newUnnamed } from './commit.ts';
 import { transfer } from './content.ts';
 import { decodeRecord } from './record.ts';
 import { nextBlock, nextRecord, startSearch } from './search.ts';
 import { locate, reserve } from './table.ts';
 
-/** The date's high byte is enough, whatever time zone the mark was made in. */
+/**
+ * The date's high byte is enough, whatever time zone the mark was made in.
+ * @inline
+ */
 function hasMark(record: string): boolean {
   return record[AT_ACCESSED_DATE + 1] === '\xff';
 }
@@ -55,19 +58,22 @@ export function isShared(entry: Entry, appending?: unknown): unknown {
   return fat.halfMoved.includes(entry.first);
 }
 
-/** Gives a file a copy of its first `size` bytes, and leaves the clusters that it had to the other name. */
+/**
+ * Gives a file a copy of its first `size` bytes, and leaves the clusters that it had to the other name.
+ * @rare
+ */
 export function unshare(entry: Entry, size: number): void {
-  const draft = newDraft(0);
+  const unnamed = newUnnamed(0);
   const buffer = new Uint8Array(BLOCK_SIZE);
-  reserve(draft, size);
-  while (draft.fileSize < size) {
-    const length = Math.min(BLOCK_SIZE, size - draft.fileSize);
+  reserve(unnamed, size);
+  while (unnamed.fileSize < size) {
+    const length = Math.min(BLOCK_SIZE, size - unnamed.fileSize);
     // Walking the chains from here takes less stack than from within `transfer`.
-    locate(entry, draft.fileSize >>> 9);
-    locate(draft, draft.fileSize >>> 9);
-    transfer(entry, draft.fileSize, buffer, length);
-    transfer(draft, draft.fileSize, buffer, length, true);
+    locate(entry, unnamed.fileSize >>> 9);
+    locate(unnamed, unnamed.fileSize >>> 9);
+    transfer(entry, unnamed.fileSize, buffer, length);
+    transfer(unnamed, unnamed.fileSize, buffer, length, true);
   }
-  adopt(entry, draft);
-  draft.clusters = 0;
+  adopt(entry, unnamed);
+  unnamed.clusters = 0;
 }

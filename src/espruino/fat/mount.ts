@@ -15,6 +15,7 @@ const INFO_LEAD_SIGNATURE = 0x41615252;
 const INFO_SIGNATURE = 0x61417272;
 const INFO_SIGNATURE_WORD = 121;
 
+/** @rare */
 function readUint(bytes: Uint8Array, at: number, length: number): number {
   let value = 0;
   while (length--) value = value * 256 + bytes[at + length];

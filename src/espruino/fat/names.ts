@@ -9,13 +9,14 @@ const SHARP_S = 0xe1;
 /** Other bytes of a short name get private-use characters, which keep names apart and find them again. */
 const PRIVATE_USE = 0xf000;
 
-/** The sum of the bytes taken as signed. It equals their plain sum only if they are all ASCII. */
-export function signedSum(text: string): number {
+/** The sum of the bytes taken as signed equals their plain sum only if they are all ASCII. */
+export function isAscii(text: string): boolean {
   const buffer = E.toArrayBuffer(text + '\0');
   const signed = new Int8Array(buffer);
-  return E.sum(signed);
+  return E.sum(signed) === E.sum(text);
 }
 
+/** @rare */
 export function fromUnits(units: Iterable<number>): string {
   let name = '';
   let high = 0;
@@ -36,7 +37,7 @@ export function fromUnits(units: Iterable<number>): string {
 /** The UTF-16 units of a name. */
 export function toUnits(name: string): Uint8Array | number[] {
   const bytes = E.toUint8Array(name);
-  if (signedSum(name) === E.sum(name)) return bytes;
+  if (isAscii(name)) return bytes;
   const units: number[] = [];
   let code = 0;
   let more = 0;
@@ -57,6 +58,7 @@ export function toUnits(name: string): Uint8Array | number[] {
   return units;
 }
 
+/** @rare */
 function upperCase(unit: number): number {
   // ASCII, Latin-1, Greek and Cyrillic, less the division sign and the final sigma.
   const isLatin = (unit > 0x60 && unit < 0x7b) || (unit > 0xdf && unit < 0xff);
@@ -79,7 +81,7 @@ export function trimName(name: string): string {
 /** A key that is equal for names which differ only in case. */
 export function foldCase(name: string): string {
   // On ARM boards, `toUpperCase` takes other bytes for Latin-1, which would ruin UTF-8.
-  if (signedSum(name) === E.sum(name)) return name.toUpperCase();
+  if (isAscii(name)) return name.toUpperCase();
   const units = (toUnits(name) as number[]).map(upperCase);
   return fromUnits(units);
 }
@@ -92,7 +94,7 @@ export function decodeShortName(slot: string): string {
   const extension = trimName(slot.slice(8, 11));
   const dot = extension && '.';
   const name = base + dot + extension;
-  if (signedSum(name) === E.sum(name)) {
+  if (isAscii(name)) {
     return (
       (flags & LOWER_CASE_BASE ? base.toLowerCase() : base) +
       dot +

@@ -3,7 +3,7 @@ import { LOWER_CASE_BASE, LOWER_CASE_EXTENSION, SLOTS_PER_BLOCK, UNITS_PER_SLOT 
 import { refuse } from '../errors.ts';
 import { E } from '../globals.ts';
 import { type Entry, fat } from '../state.ts';
-import { decodeShortName, foldCase, signedSum, toUnits, trimName } from './names.ts';
+import { decodeShortName, foldCase, isAscii, toUnits, trimName } from './names.ts';
 import { decodeRecord } from './record.ts';
 import { decodeName, findHit, nextBlock, nextRecord, type Search, startSearch } from './search.ts';
 
@@ -135,8 +135,7 @@ export function resolve(path: string, toCreate?: unknown, moving?: Entry): Place
       if (isLast) next.moving = moving;
       next.fitsOneSlot = !fileName[LONGEST_SHORT_NAME];
       // Numbered files differ just before the extension.
-      if (key && signedSum(key) === E.sum(key))
-        next.needle = needleAt(key, Math.max(key.lastIndexOf('.') - 1, 0));
+      if (key && isAscii(key)) next.needle = needleAt(key, Math.max(key.lastIndexOf('.') - 1, 0));
       const creating = isLast && toCreate;
       if (creating || next.fitsOneSlot) chooseShortName(next, creating ? attempt++ : 0);
       while (!next.ended) {

@@ -24,7 +24,10 @@ const LAST_YEAR = 2107;
 const EARLIEST = 0x00210000;
 const LATEST = 0xff9fbf7d;
 
-/** Changing the words may change the string too. */
+/**
+ * Changing the words may change the string too.
+ * @inline
+ */
 export function wordsOf(record: string): Uint16Array {
   return new Uint16Array(E.toArrayBuffer(record));
 }

@@ -123,7 +123,10 @@ export function findHit(search: Search, from: number): void {
   search.hit = hit;
 }
 
-/** Moves the gap on, if a short slot that is in use, or its long name, lies in it. */
+/**
+ * Moves the gap on, if a short slot that is in use, or its long name, lies in it.
+ * @inline
+ */
 function passSlot(search: Search, slot: number, isUsed: boolean): void {
   if (isUsed && search.nameStart - search.gap < (search.slots as number)) search.gap = slot + 1;
   search.nameStart = slot + 1;

@@ -125,7 +125,10 @@ export function findFree(previous: number): number {
   return 0;
 }
 
-/** Notes that `change` more clusters are free. */
+/**
+ * Notes that `change` more clusters are free.
+ * @inline
+ */
 function countFreed(change: number): void {
   fat.fullGroups = 0;
   fat.summaryChanged = true;
@@ -143,7 +146,10 @@ export function attach(last: number, cluster: number): void {
   fat.suspect--;
 }
 
-/** Cuts an entry's chain after `clusters`, of which `last` is the last. `freeOrphans` frees the rest. */
+/**
+ * Cuts an entry's chain after `clusters`, of which `last` is the last. `freeOrphans` frees the rest.
+ * @rare
+ */
 export function cutChain(entry: Entry, clusters: number, last: number): void {
   let first = entry.first;
   if (last) first = link(last, fat.endMark);
@@ -155,7 +161,10 @@ export function cutChain(entry: Entry, clusters: number, last: number): void {
   entry.cursor = 0;
 }
 
-/** If this fails, the next call goes on where it stopped. A broken chain is freed as far as it goes. */
+/**
+ * If this fails, the next call goes on where it stopped. A broken chain is freed as far as it goes.
+ * @rare
+ */
 export function freeOrphans(): void {
   while (fat.orphans[0]) {
     const orphan = fat.orphans[0];
@@ -173,6 +182,7 @@ export function freeOrphans(): void {
   }
 }
 
+/** @rare */
 export function failAsFull(): never {
   flush(0);
   fail('ENOSPC', 'the volume is full');
