@@ -13,6 +13,12 @@ export function sdError(code: string, what: string, advice?: string): SdError {
   return Object.assign(new Error(`${code}: ${what}${advice ? `; ${advice}` : ''}`), { code });
 }
 
+/** An error with the code of `cause`, which says `what` came of it and then why. */
+export function causedBy(cause: SdError, what: string, advice?: string): SdError {
+  const why = cause.message.replace(`${cause.code}: `, '');
+  return Object.assign(sdError(cause.code, `${what}: ${why}`, advice), { cause });
+}
+
 export function corrupt(what: string): SdError {
   return sdError('EUCLEAN', `damaged volume: ${what}`, 'copy what you need, then run check with repair');
 }

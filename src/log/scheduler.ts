@@ -1,4 +1,4 @@
-import { hasCode, type SdError, sdError, withCode } from '../io/errors.ts';
+import { causedBy, hasCode, type SdError, sdError, withCode } from '../io/errors.ts';
 import { Alarm } from './alarm.ts';
 import { Backlog } from './backlog.ts';
 import type { Notify } from './events.ts';
@@ -202,9 +202,7 @@ export class Scheduler {
 
   #notStored(fate: string): SdError {
     const cause = this.#failure ?? sdError('ECANCELED', 'the log was destroyed');
-    const why = cause.message.replace(`${cause.code}: `, '');
-    const what = `${this.#unstoredBytes} bytes of the log were not stored and ${fate}: ${why}`;
-    return Object.assign(sdError(cause.code, what), { cause });
+    return causedBy(cause, `${this.#unstoredBytes} bytes of the log were not stored and ${fate}`);
   }
 
   async #close(): Promise<void> {

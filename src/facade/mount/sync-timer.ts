@@ -1,6 +1,6 @@
 import { setAlarm } from '../../bus/clock.ts';
 import type { Clock } from '../../bus/types.ts';
-import { hasCode, sdError, withCode } from '../../io/errors.ts';
+import { causedBy, hasCode, withCode } from '../../io/errors.ts';
 import type { Operation } from '../../io/operation.ts';
 import type { VolumeState } from '../../volume/state.ts';
 
@@ -47,12 +47,8 @@ export class SyncTimer {
     } catch (error) {
       // A blocking volume cannot queue for a shared bus.
       if (hasCode(error, 'EBUSY')) return this.start(BUS_RETRY_MS);
-      const cause = withCode(error);
-      const why = cause.message.replace(`${cause.code}: `, '');
       const advice = 'nothing is lost yet, since the next sync tries again';
-      state.syncFailure.error ??= Object.assign(sdError(cause.code, `a timed sync failed: ${why}`, advice), {
-        cause,
-      });
+      state.syncFailure.error ??= causedBy(withCode(error), 'a timed sync failed', advice);
       this.start(Math.max(this.#syncMs, FAILURE_RETRY_MS));
     }
   }
