@@ -58,8 +58,11 @@ it('makes the same program of the module, in the Storage that it may take', () =
 describeInEspruino('the tokens', () => {
   it("are the interpreter's own", () => {
     const { run } = rig(inEspruino);
+    const source = [...CODES.keys()].map((text) => `a ${text}`).join(' ');
     // The directive has the interpreter tokenise the body, which it does not parse until a call.
-    const body = run(`E.toUint8Array((function () { "ram"; ${[...CODES.keys()].join(' ')} })["\\xFFcod"])`);
-    expect(body).toEqual([...CODES.values()]);
+    const body = run(`E.toUint8Array((function () { "ram"; ${source} })["\\xFFcod"])`);
+    expect(Buffer.from(body).toString('latin1')).toBe(
+      [...CODES.values()].map((code) => `a${String.fromCharCode(code)}`).join(''),
+    );
   });
 });
