@@ -26,7 +26,7 @@ const LOCAL_REWRITES: CompressOptions = {
 
 /** The functions that carry each mark in their comments. */
 export type Marks = Record<'inline' | 'noinline' | 'rare', Set<string>>;
-const MARKED_FUNCTION = /@(inline|noinline|rare)\b[^/]*\/\s*(?:export )?function (\w+)/g;
+const MARK = /@(inline|noinline|rare)\b.*?\*\/\s*(?:(?:export )?function (\w+))?/gs;
 
 /** The driver as one script. */
 export async function link(): Promise<{ code: string; marks: Marks }> {
@@ -36,7 +36,10 @@ export async function link(): Promise<{ code: string; marks: Marks }> {
     setup(hooks) {
       hooks.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
         const source = await readFile(path, 'utf8');
-        for (const [, mark, name] of source.matchAll(MARKED_FUNCTION)) marks[mark as keyof Marks].add(name);
+        for (const [, mark, name] of source.matchAll(MARK)) {
+          if (!name) throw new Error(`@${mark} must be in the comment of a function declaration`);
+          marks[mark as keyof Marks].add(name);
+        }
         // globals.ts only declares what the interpreter has.
         return { contents: source.replace(/^import \{.*\/globals\.ts';$/m, ''), loader: 'ts' };
       });

@@ -49,6 +49,12 @@ const PROGRAMS = {
     1,
     'function f(x) { return x + x } function connect(log) { return f(log(1)) }',
   ],
+  'an argument that a call changes before it is used': [
+    2,
+    `let n = 1; function kept() { return n++ } function f(x) { return kept() + x }
+     function connect(log) { return f(n) }`,
+  ],
+  'a new object, used twice': [1, 'function f(x) { return x === x } function connect(log) { return f({}) }'],
   'arguments in their order': [
     1,
     'function f(x, y) { return y - x } function connect(log) { return f(log(1), log(2)) }',

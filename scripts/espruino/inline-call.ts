@@ -16,6 +16,9 @@ export interface Expansion {
 const isAtom = (node: t.Node): boolean =>
   t.isIdentifier(node) || t.isThisExpression(node) || (t.isLiteral(node) && !t.isTemplateLiteral(node));
 
+const isUnchanging = (node: t.Node, assigned: Set<string>): boolean =>
+  isAtom(node) && !(t.isIdentifier(node) && assigned.has(node.name));
+
 const hasEffect = (root: t.Node): boolean =>
   contains(root, (node) => /^(Call|New|Assignment|Update)Expression$/.test(node.type));
 
@@ -29,7 +32,10 @@ function returnsIn(root: t.Node): Site[] {
 export function inlineExpression(call: Site, { params, args, body, assigned }: Expansion): boolean {
   const [only] = body.body;
   if (!t.isReturnStatement(only) || !only.argument || contains(body, t.isFunction)) return false;
-  const canMove = (arg: t.Expression): boolean => isAtom(arg) || !(hasEffect(arg) || hasEffect(body));
+  const makesObject = (arg: t.Expression): boolean =>
+    contains(arg, (node) => t.isObjectExpression(node) || t.isArrayExpression(node));
+  const canMove = (arg: t.Expression): boolean =>
+    isUnchanging(arg, assigned) || !(hasEffect(arg) || hasEffect(body) || makesObject(arg));
   if (!args.every(canMove) || params.some((name) => assigned.has(name))) return false;
   substitute(body, new Map(params.map((name, index) => [name, args[index]])));
   replace(call, [only.argument]);
@@ -90,7 +96,7 @@ function bindParameters({ params, args, body, assigned }: Expansion): t.Statemen
   const declarations: t.Statement[] = [];
   for (const [index, name] of params.entries()) {
     const arg = args[index];
-    const isConstant = isAtom(arg) && !assigned.has(name) && !(t.isIdentifier(arg) && assigned.has(arg.name));
+    const isConstant = isUnchanging(arg, assigned) && !assigned.has(name);
     if (isConstant && !contains(body, t.isFunction)) values.set(name, arg);
     else declarations.push(declare(name, arg));
   }

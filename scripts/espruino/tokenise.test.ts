@@ -8,41 +8,30 @@ const TEXTS = new Map([...CODES].map(([text, code]) => [code, text]));
 
 /** Back to text. A new line before a keyword lets JavaScript put the semicolon there again. */
 function untokenise(bytes) {
-  let source = '';
-  for (let at = 0; at < bytes.length; at++) {
-    const code = bytes.charCodeAt(at);
-    const text = TEXTS.get(code);
-    if (code === 0xd1) {
-      const length = bytes.charCodeAt(++at);
-      source += JSON.stringify(bytes.slice(at + 1, at + 1 + length));
-      at += length;
-    } else if (text)
-      source += /^(if|var|for|while|return|throw|try)$/.test(text) ? `\n${text} ` : ` ${text} `;
-    else source += bytes[at];
-  }
-  return source;
+  return bytes.replace(/[\x80-\xff]/g, (byte) => {
+    const text = TEXTS.get(byte.charCodeAt(0));
+    return /^(if|var|for|while|return|throw|try)$/.test(text) ? `\n${text} ` : ` ${text} `;
+  });
 }
 
 const treeOf = (source) =>
   JSON.stringify(parse(source, { ecmaVersion: 2020 }), (key, value) =>
-    ['start', 'end', 'raw'].includes(key) ? undefined : value,
+    ['start', 'end'].includes(key) ? undefined : value,
   );
 
 it.each([
-  ['if (a === b) c ?? d', '\xa3(a\x8bb)c\xd0d'],
-  ['a = "if \\xff"', 'a=\xd1\x04if \xff'],
-  ['a = /if|==/g', 'a=/if|==/g'],
-  ['a(); if (b) c', 'a()\xa3(b)c'],
-  ['a; b', 'a;b'],
-  ['while (a); if (b) c', '\xa6(a);\xa3(b)c'],
-  ['() => { if (a) return; if (b) c }', '()\xa2{\xa3(a)\xab;\xa3(b)c}'],
+  ['if(a===b)c??d', '\xa3(a\x8bb)c\xd0d'],
+  ['var a=typeof b', '\xaca=\xbfb'],
+  ['a="if =="', 'a="if =="'],
+  ['a=/if|==/g', 'a=/if|==/g'],
+  ['a- -1+ +b', 'a- -1+ +b'],
+  ['a={get size(){}}', 'a={get size(){}}'],
+  ['a();if(b)c', 'a()\xa3(b)c'],
+  ['a;b', 'a;b'],
+  ['while(a);if(b)c', '\xa6(a);\xa3(b)c'],
+  ['()=>{if(a)return;if(b)c}', '()\xa2{\xa3(a)\xab;\xa3(b)c}'],
 ])('encodes %s', (source, bytes) => {
   expect(tokenise(source)).toBe(bytes);
-});
-
-it('leaves a string in quotes if one byte cannot give its length', () => {
-  const source = `a="${'x'.repeat(256)}"`;
-  expect(tokenise(source)).toBe(source);
 });
 
 it('refuses a template', () => {

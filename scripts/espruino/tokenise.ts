@@ -9,9 +9,6 @@ const TOKENS_IN_ORDER = `== === != !== <= << <<= >= >> >>> >>= >>>= += -= ++ -- 
   true false null undefined new in instanceof switch case default delete typeof void debugger
   class extends super static of`.split(/\s+/);
 const NULLISH = 0xd0;
-/** A length and that many bytes follow. The interpreter leaves a long one in flash, where it takes no variables. */
-const RAW_STRING = 0xd1;
-const LONGEST_RAW_STRING = 255;
 
 export const CODES = new Map(TOKENS_IN_ORDER.map((text, at) => [text, FIRST_TOKEN + at])).set('??', NULLISH);
 /** These cannot go on with an expression, so the interpreter needs no semicolon between one and them. */
@@ -29,19 +26,22 @@ function statementEnds(program: Node): Set<number> {
   return ends;
 }
 
-/** Returns a string of bytes. The source must be ASCII, and its strings must hold bytes. */
+/**
+ * Returns a string of bytes, for ASCII source. Strings and numbers stay as text: the interpreter has raw forms for
+ * them too, but crashes on a raw string if it has no variable left.
+ */
 export function tokenise(source: string): string {
-  const tokens: (Token & { value?: string })[] = [];
+  const tokens: Token[] = [];
   const ends = statementEnds(parse(source, { ecmaVersion: 2020, onToken: tokens }));
   const texts = tokens.map(({ start, end }) => source.slice(start, end));
-  const encoded = tokens.map(({ type, end, value = '' }, at) => {
+  const encoded = tokens.map(({ type, start, end }, at) => {
     if (type === tokTypes.backQuote) throw new Error('A template cannot be tokenised: join strings with +');
     if (type === tokTypes.semi && ends.has(end) && STARTS_STATEMENT.test(texts[at + 1])) return '';
-    if (type === tokTypes.string && value.length <= LONGEST_RAW_STRING) {
-      return String.fromCharCode(RAW_STRING, value.length) + value;
-    }
     const code = CODES.get(texts[at]);
-    return code ? String.fromCharCode(code) : texts[at];
+    if (code) return String.fromCharCode(code);
+    // A space between two pieces of text may be all that parts them, as in `a- -1`.
+    const isSpaced = at > 0 && tokens[at - 1].end < start && !CODES.has(texts[at - 1]);
+    return isSpaced ? ` ${texts[at]}` : texts[at];
   });
   return encoded.join('');
 }

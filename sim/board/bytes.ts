@@ -36,9 +36,10 @@ export function mapInPlace(from: Uint8Array, to: Uint8Array, map?: Mapping, bits
 }
 
 /** `E.sum`, which takes the elements of a `Uint32Array` as signed. */
-export function sum(items: string | Iterable<number>): number {
+export function sum(items: string | ArrayBuffer | Iterable<number>): number {
   const wraps = types.isUint32Array(items);
   let total = 0;
-  for (const item of typeof items === 'string' ? toBytes(items) : items) total += wraps ? item | 0 : item;
+  const isBytes = typeof items === 'string' || types.isArrayBuffer(items);
+  for (const item of isBytes ? toBytes(items) : items) total += wraps ? item | 0 : item;
   return total;
 }

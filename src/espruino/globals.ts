@@ -11,7 +11,7 @@ export declare const E: {
   toFlatString(bytes: Uint8Array): string | undefined;
   isUTF8(text: string): boolean;
   toArrayBuffer(text: string): ArrayBuffer;
-  sum(elements: Int8Array | Uint8Array | Uint16Array | string): number;
+  sum(elements: Int8Array | Uint8Array | Uint16Array | ArrayBuffer): number;
   /** Sets each `to[i]` to `map[from[i]]`, or to 0 where the map has no such element. */
   mapInPlace(from: Uint16Array, to: Uint8Array, map: number[]): void;
   /** 0 unless the data lies in one piece. */

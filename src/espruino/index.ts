@@ -11,7 +11,6 @@ import { E } from './globals.ts';
 import { card, type Fat, fat, makeCurrent } from './state.ts';
 import { FatVolume } from './volume.ts';
 
-const OPTION_NAMES = 'sck, miso, mosi, maxHz, crc, restore';
 /** The interpreter sets the pace, so a faster clock would gain little. */
 const DEFAULT_HZ = 4_000_000;
 const SLOWEST_HZ = 10_000;
@@ -26,8 +25,9 @@ export function connect(spi: Spi, chipSelect: Pin, given?: ConnectOptions): FatV
     spi && typeof spi.send === 'function' && chipSelect && chipSelect.mode,
     'connect takes an SPI bus and a pin',
   );
+  const known = 'sck, miso, mosi, maxHz, crc, restore';
   for (const name of Object.keys(options)) {
-    insist(OPTION_NAMES.split(', ').includes(name), name + ' is none of ' + OPTION_NAMES);
+    insist(known.split(', ').includes(name), name + ' is none of ' + known);
   }
   insist(typeof maxHz === 'number' && maxHz >= SLOWEST_HZ, 'maxHz must be ' + SLOWEST_HZ + ' or more');
   insist(!restore || typeof restore === 'object', 'restore must be options for SPI.setup');

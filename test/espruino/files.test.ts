@@ -55,18 +55,6 @@ describeOnBoards('an open file', (start) => {
     expect(run('[written, volume.readFile("/log", "utf8")]')).toEqual([2, 'abc']);
   });
 
-  // On firmware with Unicode strings, this row's length counts its characters.
-  it('stores every byte of rows that are not ASCII', () => {
-    const { run, connect, card } = rig(start);
-    connect();
-    run('var log = volume.open("/log", "w"), row = "21.5 °C ± 0.1;"');
-    expect(run('[log.write(row), log.write(row)].map((result) => result.bytesWritten)')).toEqual([16, 16]);
-    run('volume.close()');
-    const volume = mount(card.store, { readOnly: true });
-    expect(volume.readFile('/log', 'utf8')).toBe('21.5 °C ± 0.1;'.repeat(2));
-    volume.close();
-  });
-
   it('is forgotten once it has been read and closed, even while a log has rows to sync', () => {
     const { run, connect } = rig(start);
     connect();

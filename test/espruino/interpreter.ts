@@ -140,7 +140,8 @@ export function interpreterBoard(binary, bundle, wires, clock, env = process.env
   }
 
   function run(source) {
-    reply(toByteString(source));
+    // As escapes, the bytes of a literal stay bytes on a build with Unicode too.
+    reply(toByteString(source).replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`));
     const outcome = serve();
     // Running out of variables interrupts a program, with no exception.
     if (!outcome) throw new Error(`Espruino was interrupted:\n${printed()}`);

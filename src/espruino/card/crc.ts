@@ -16,35 +16,37 @@ function interpretedCrc(bytes: Uint8Array): number {
   return crc;
 }
 
+/** The same CRC in Thumb code, which every Cortex-M runs. */
+const INSTRUCTIONS =
+  '\x10\xb5' + //       push {r4, lr}     r0 is the address, and r1 the length
+  '\x00\x22' + //       movs r2, #0       crc
+  '\x03\x78' + // next: ldrb r3, [r0]     x
+  '\x14\x0a' + //       lsrs r4, r2, #8
+  '\x63\x40' + //       eors r3, r4       x ^= crc >> 8
+  '\x1c\x09' + //       lsrs r4, r3, #4
+  '\x63\x40' + //       eors r3, r4       x ^= x >> 4
+  '\x12\x02' + //       lsls r2, r2, #8
+  '\x5a\x40' + //       eors r2, r3       crc = (crc << 8) ^ x
+  '\x5b\x01' + //       lsls r3, r3, #5
+  '\x5a\x40' + //       eors r2, r3       crc ^= x << 5
+  '\xdb\x01' + //       lsls r3, r3, #7
+  '\x5a\x40' + //       eors r2, r3       crc ^= x << 12
+  '\x92\xb2' + //       uxth r2, r2
+  '\x01\x30' + //       adds r0, #1
+  '\x01\x39' + //       subs r1, #1
+  '\xf0\xd1' + //       bne  next
+  '\x10\x00' + //       movs r0, r2
+  '\x10\xbd'; //        pop  {r4, pc}
+
 /**
- * The same CRC of a block in Thumb code that every Cortex-M runs, or the interpreted one on another processor.
+ * The CRC of a block in machine code, or the interpreted one on another processor.
  * @rare
  */
 export function fastestCrc(): Crc16 {
   // Only ARM builds report this address.
   if (!process.memory(false).stackEndAddress) return interpretedCrc;
-  const instructions =
-    '\x10\xb5' + //       push {r4, lr}     r0 is the address, and r1 the length
-    '\x00\x22' + //       movs r2, #0       crc
-    '\x03\x78' + // next: ldrb r3, [r0]     x
-    '\x14\x0a' + //       lsrs r4, r2, #8
-    '\x63\x40' + //       eors r3, r4       x ^= crc >> 8
-    '\x1c\x09' + //       lsrs r4, r3, #4
-    '\x63\x40' + //       eors r3, r4       x ^= x >> 4
-    '\x12\x02' + //       lsls r2, r2, #8
-    '\x5a\x40' + //       eors r2, r3       crc = (crc << 8) ^ x
-    '\x5b\x01' + //       lsls r3, r3, #5
-    '\x5a\x40' + //       eors r2, r3       crc ^= x << 5
-    '\xdb\x01' + //       lsls r3, r3, #7
-    '\x5a\x40' + //       eors r2, r3       crc ^= x << 12
-    '\x92\xb2' + //       uxth r2, r2
-    '\x01\x30' + //       adds r0, #1
-    '\x01\x39' + //       subs r1, #1
-    '\xf0\xd1' + //       bne  next
-    '\x10\x00' + //       movs r0, r2
-    '\x10\xbd'; //        pop  {r4, pc}
   // An odd entry point means Thumb.
-  const machineCode = E.nativeCall(1, 'int(int,int)', instructions);
+  const machineCode = E.nativeCall(1, 'int(int,int)', INSTRUCTIONS);
   return (bytes) => {
     // With memory in fragments, the interpreter stores an array in pieces. This gathers them, if it can.
     const whole = E.getAddressOf(bytes, true) ? bytes : E.toFlatString(bytes);

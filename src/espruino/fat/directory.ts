@@ -1,7 +1,6 @@
 // Changing directories.
 import { writeBlocks } from '../card/blocks.ts';
 import {
-  AT_ATTRIBUTES,
   AT_CASE,
   BLOCK_SIZE,
   DIRECTORY,
@@ -64,7 +63,7 @@ export function makeRoom(place: Place): void {
 export function insert(place: Place, entry: Entry): void {
   const old = updateRecord(entry);
   const record =
-    place.shortName + old[AT_ATTRIBUTES] + String.fromCharCode(place.caseFlags) + old.slice(AT_CASE + 1);
+    place.shortName + String.fromCharCode(entry.dosAttributes, place.caseFlags) + old.slice(AT_CASE + 1);
   let slot = place.gap as number;
   let ordinal = place.slots as number;
   let mark = LAST_PART;

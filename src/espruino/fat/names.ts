@@ -13,7 +13,8 @@ const PRIVATE_USE = 0xf000;
 export function isAscii(text: string): boolean {
   const buffer = E.toArrayBuffer(text + '\0');
   const signed = new Int8Array(buffer);
-  return E.sum(signed) === E.sum(text);
+  // The sum of a string is signed on some processors.
+  return E.sum(signed) === E.sum(buffer);
 }
 
 /** @rare */
@@ -90,7 +91,7 @@ export function foldCase(name: string): string {
 export function decodeShortName(slot: string): string {
   const flags = slot.charCodeAt(AT_CASE);
   // A name that starts with the "deleted" byte is stored with 0x05 in its place.
-  const base = trimName((slot[0] === '\x05' ? '\xe5' : slot[0]) + slot.slice(1, 8));
+  const base = trimName(slot[0] === '\x05' ? '\xe5' + slot.slice(1, 8) : slot.slice(0, 8));
   const extension = trimName(slot.slice(8, 11));
   const dot = extension && '.';
   const name = base + dot + extension;

@@ -117,6 +117,8 @@ function chooseShortName(place: Place, attempt: number): void {
  * missing also finds a gap and a free alias for it. `moving` is the entry that is to get that name.
  */
 export function resolve(path: string, toCreate?: unknown, moving?: Entry): Place {
+  // On firmware with Unicode, a string may be characters and not bytes.
+  if (E.isUTF8(path)) path = E.toString(E.toUint8Array(path));
   let place = { givenPath: path, entry: fat.root } as Place;
   if (!path) refuse('ENOENT', path);
   for (const held of fat.held) if (held.knownPath === path && !moving) place.entry = held;
