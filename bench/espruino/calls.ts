@@ -168,6 +168,12 @@ export const CALLS = {
     ...both('result=volume.readdir("/logs").slice(-30)'),
     result: () => longNames(50).slice(-30),
   },
+  'stat-unicode': {
+    title: '`stat` of the last of 10 names like `température-1010.csv`',
+    store: () => cardWithFiles(numbered(10, (number) => `température-${number}.csv`)),
+    ...both('result=volume.stat("/logs/température-1010.csv").size'),
+    result: (volume) => volume.stat('/logs/température-1010.csv').size,
+  },
   'half-full': {
     title: 'A new file on 32 GB whose first half is in use, with no FSInfo hint',
     targetMs: 1500,

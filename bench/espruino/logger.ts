@@ -1,5 +1,6 @@
 // A logger that samples ten times a second, on a card that stalls.
 import assert from 'node:assert/strict';
+import { FRAGMENT } from './memory.ts';
 import { runJob, type Subject } from './session.ts';
 import { usualCard } from './volumes.ts';
 
@@ -16,8 +17,15 @@ export interface Punctuality {
   latestMs: number;
 }
 
-/** Writes each sample, and syncs every tenth. The built-in `write` always syncs. */
-export async function runLogger(subject: Subject, callbacks: boolean): Promise<Punctuality> {
+/**
+ * Writes each sample, and syncs every tenth. The built-in `write` always syncs. `isStrained` turns the data CRC on,
+ * and leaves memory in fragments.
+ */
+export async function runLogger(
+  subject: Subject,
+  callbacks: boolean,
+  isStrained = false,
+): Promise<Punctuality> {
   const open = `file=${subject.module ? 'volume.open' : 'E.openFile'}("/log.csv","a")`;
   const sync = callbacks ? 'file.sync(count<SAMPLES?check:next)' : subject.module ? 'file.sync()' : '';
   const logger = `
@@ -35,9 +43,10 @@ export async function runLogger(subject: Subject, callbacks: boolean): Promise<P
   const results = await runJob(subject, {
     store: usualCard((volume) => volume.writeFile('/log.csv', OLD_ROWS)),
     quirks: { writeStall: STALL },
-    steps: ['CONNECT', open, logger, 'file.close()'],
+    options: `crc:${isStrained}`,
+    steps: ['CONNECT', open, isStrained ? FRAGMENT : '', logger, 'file.close()'],
     verify: (volume) =>
       assert.ok(volume.readFile('/log.csv', 'utf8') === OLD_ROWS + rows.join(''), 'wrong content'),
   });
-  return results[2].result as Punctuality;
+  return results[3].result as Punctuality;
 }

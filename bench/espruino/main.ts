@@ -105,14 +105,15 @@ async function showCrc(): Promise<void> {
 }
 
 async function showLogger(): Promise<void> {
-  const loggers: [string, Subject, boolean][] = [
+  const loggers: [title: string, driver: Subject, callbacks: boolean, isStrained?: boolean][] = [
     ['sdcard-fs with callbacks, Puck.js', subject('puckjs'), true],
+    ['The same, with the data CRC on and memory in fragments', subject('puckjs'), true, true],
     ['sdcard-fs, blocking, Puck.js', subject('puckjs'), false],
   ];
   if (options.builtIn) loggers.push(['Built-in `fs`, MDBT42Q', subject('mdbt42q', true), false]);
   const rows: string[][] = [];
-  for (const [title, driver, callbacks] of loggers) {
-    const result = await attempt(title, () => runLogger(driver, callbacks));
+  for (const [title, driver, callbacks, isStrained] of loggers) {
+    const result = await attempt(title, () => runLogger(driver, callbacks, isStrained));
     const missed = result ? judged(figure(result.missed), !callbacks || result.missed === 0) : 'failed';
     rows.push([title, missed, result ? time(result.latestMs) : '']);
   }
@@ -134,8 +135,10 @@ async function showMemory(): Promise<void> {
       rows.push(['Variables, with a file open', ...atMost(variables.fileOpen, TARGETS.variables)]);
     }
     const withCrc = await attempt('size', () => countVariables(subject('puckjs'), 'crc:true'));
-    if (withCrc)
+    if (withCrc) {
       rows.push(['The same, with the data CRC on', ...atMost(withCrc.fileOpen, TARGETS.variables)]);
+      rows.push(['The same, after rotating logs that have long names', figure(withCrc.rotated), '']);
+    }
   }
   for (const name of Object.keys(BOARDS) as BoardName[]) {
     if (!wanted('stack') && !wanted(`stack-${name}`)) continue;

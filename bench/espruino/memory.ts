@@ -4,18 +4,28 @@ import { cutDuringMove, formatted, usualCard } from './volumes.ts';
 
 const USAGE = 'result=process.memory().usage';
 
+/** Leaves the free variables in runs that are too short for a block, as a program that keeps recent samples does. */
+export const FRAGMENT = `kept=[];var gaps=[];
+  for(var left=process.memory().free/2-20|0;left>0;left--)(left%16?gaps:kept).push({})`;
+
+/** The driver then remembers as many closed files as it ever does, each with its directory. */
+const ROTATION = `file.close();volume.mkdir("/logs");
+  for(var day=10;day<14;day++)volume.appendFile("/logs/temperature-2030-01-"+day+".csv","21.5");
+  volume.unlink("/logs/temperature-2030-01-10.csv");
+  file=volume.open("/logs/temperature-2030-01-14.csv","a");file.write("21.5")`;
+
 /** Variables in use, over those of the program itself. `options` are more for `connect`. */
 export async function countVariables(
   subject: Subject,
   options?: string,
-): Promise<{ loaded: number; fileOpen: number }> {
+): Promise<Record<'loaded' | 'fileOpen' | 'rotated', number>> {
   const open = 'file=volume.open("/temperature.csv","a");file.write("21.5")';
-  const steps = [USAGE, 'require("sdcard-fs")', USAGE, 'CONNECT', open, USAGE];
+  const steps = [USAGE, 'require("sdcard-fs")', USAGE, 'CONNECT', open, USAGE, ROTATION, USAGE];
   const results = await runJob(subject, { store: usualCard(), options, steps });
-  const [before, loaded, fileOpen] = results
+  const [before, loaded, fileOpen, rotated] = results
     .map(({ result }) => result)
     .filter((each) => typeof each === 'number');
-  return { loaded: loaded - before, fileOpen: fileOpen - before };
+  return { loaded: loaded - before, fileOpen: fileOpen - before, rotated: rotated - before };
 }
 
 const long = (start: string, length: number): string => `"${start}".padEnd(${length},"e")`;
@@ -84,6 +94,7 @@ export async function measureStack(subject: Subject): Promise<Depth> {
   const jobs: Job[] = [
     { store: formatted('fat12', 2 ** 20, 512), steps: EVERY_CALL },
     { store: formatted('fat32', 2 ** 26, 512), steps: EVERY_CALL, quirks: TROUBLE, options: 'crc:true' },
+    { store: formatted('fat16', 2 ** 23, 512), steps: [FRAGMENT, ...EVERY_CALL], options: 'crc:true' },
     {
       store: cutDuringMove(formatted('fat16', 2 ** 23, 512)),
       steps: AFTER_A_CUT,

@@ -4,7 +4,7 @@ const API = {
   options: 'sck miso mosi maxHz crc restore',
   hardware: 'setup send write mode baud data count',
   interpreter:
-    'toUint8Array toFlatString isUTF8 toArrayBuffer sum mapInPlace getAddressOf nativeCall pipe memory stackEndAddress',
+    'toUint8Array isUTF8 toArrayBuffer sum mapInPlace getAddressOf nativeCall pipe memory stackEndAddress',
   volume:
     'type unclean open readFile writeFile appendFile readdir mkdir rmdir unlink rename stat statfs sync close',
   file: 'read write pipe stat truncate preallocate sync close',

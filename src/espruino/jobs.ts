@@ -38,10 +38,8 @@ export function runJobs(volume?: Fat): void {
       else if (canWrite) transfer(entry, at, job.bytes, count, true);
       else if (mustFlush) flush(0, true);
       else if (job.left) markInUse(1);
-      else if (syncs) {
-        commit(entry);
-        commitSummary();
-      }
+      // Each of these may read a block, so they take a step each.
+      else if (syncs && !commitSummary()) commit(entry);
       if (count) {
         (job.position === undefined ? handle : job).position = at + count;
         job.bytes = job.bytes.subarray(count);

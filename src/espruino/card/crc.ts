@@ -2,6 +2,8 @@ import type { Crc16 } from '../api.d.ts';
 import { BLOCK_SIZE } from '../constants.ts';
 import { E, process } from '../globals.ts';
 
+const PIECE_SIZE = 64;
+
 /**
  * CRC-16/XMODEM. Interpreted, it takes about half a second a block.
  * @rare
@@ -18,8 +20,7 @@ function interpretedCrc(bytes: Uint8Array): number {
 
 /** The same CRC in Thumb code, which every Cortex-M runs. */
 const INSTRUCTIONS =
-  '\x10\xb5' + //       push {r4, lr}     r0 is the address, and r1 the length
-  '\x00\x22' + //       movs r2, #0       crc
+  '\x10\xb5' + //       push {r4, lr}     r0 is the address, r1 the length, and r2 the CRC so far
   '\x03\x78' + // next: ldrb r3, [r0]     x
   '\x14\x0a' + //       lsrs r4, r2, #8
   '\x63\x40' + //       eors r3, r4       x ^= crc >> 8
@@ -46,11 +47,21 @@ export function fastestCrc(): Crc16 {
   // Only ARM builds report this address.
   if (!process.memory(false).stackEndAddress) return interpretedCrc;
   // An odd entry point means Thumb.
-  const machineCode = E.nativeCall(1, 'int(int,int)', INSTRUCTIONS);
+  const machineCode = E.nativeCall(1, 'int(int,int,int)', INSTRUCTIONS);
   return (bytes) => {
-    // With memory in fragments, the interpreter stores an array in pieces. This gathers them, if it can.
-    const whole = E.getAddressOf(bytes, true) ? bytes : E.toFlatString(bytes);
-    const address = E.getAddressOf(whole, true);
-    return address ? machineCode(address, BLOCK_SIZE) : interpretedCrc(bytes);
+    let address = E.getAddressOf(bytes, true);
+    if (address) return machineCode(address, BLOCK_SIZE, 0);
+    // With memory in fragments, the interpreter scatters an array. It is copied out a short piece at a time, since
+    // `E.toFlatString` would defragment all memory, which takes seconds.
+    const piece = new Uint8Array(PIECE_SIZE);
+    address = E.getAddressOf(piece, true);
+    if (!address) return interpretedCrc(bytes);
+    let crc = 0;
+    for (let at = 0; at < BLOCK_SIZE; at += PIECE_SIZE) {
+      const part = bytes.subarray(at, at + PIECE_SIZE);
+      piece.set(part);
+      crc = machineCode(address, PIECE_SIZE, crc);
+    }
+    return crc;
   };
 }

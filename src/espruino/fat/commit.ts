@@ -48,14 +48,15 @@ export function commit(entry: Entry): void {
   }
 }
 
-/** Queues FSInfo. A board would take minutes to count free clusters, so the stored count is kept fresh. */
-export function commitSummary(): void {
+/** Queues FSInfo if it is out of date, and says so. A board would take minutes to count free clusters anew. */
+export function commitSummary(): true | undefined {
   if (fat.summaryChanged && fat.infoBlock && fat.inUse) {
     const bytes = change(fat.infoBlock);
     const words = new Uint32Array(bytes.buffer);
     words[FREE_COUNT_WORD] = fat.freeCount;
     words[LAST_ALLOCATED_WORD] = isCluster(fat.searchFrom - 1) ? fat.searchFrom - 1 : -1;
     fat.summaryChanged = false;
+    return true;
   }
 }
 

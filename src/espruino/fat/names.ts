@@ -55,7 +55,7 @@ export function toUnits(name: string): Uint8Array | number[] {
     else units.push(code);
   }
   // Whatever is not UTF-8 fails to come back the same.
-  if (fromUnits(units) !== name) fail('EINVAL', 'a name is not UTF-8');
+  if (fromUnits(units) !== name) fail('EINVAL', name + ' is not UTF-8');
   return units;
 }
 
