@@ -17,7 +17,8 @@ export interface Call {
   targetMs?: number;
   store(): MemoryDevice;
   ours: Script;
-  builtIn: Script;
+  /** Unset if the built-in `fs` cannot do it. */
+  builtIn?: Script;
   /** How many times the timed step makes the call. */
   repeats?: number;
   /** What the timed step must leave in `result`. */
@@ -171,7 +172,7 @@ export const CALLS = {
   'stat-unicode': {
     title: '`stat` of the last of 10 names like `température-1010.csv`',
     store: () => cardWithFiles(numbered(10, (number) => `température-${number}.csv`)),
-    ...both('result=volume.stat("/logs/température-1010.csv").size'),
+    ours: { before: ['CONNECT'], timed: 'result=volume.stat("/logs/température-1010.csv").size' },
     result: (volume) => volume.stat('/logs/température-1010.csv').size,
   },
   'half-full': {
@@ -186,7 +187,6 @@ export const CALLS = {
     targetMs: 8000,
     store: () => halfFullCard('fat16', 2e9),
     ours: { before: ['CONNECT'], timed: 'result=volume.statfs().bfree' },
-    builtIn: { before: ['CONNECT'], timed: 'result=fs.getFree().freeSectors/64' },
     result: (volume) => volume.statfs().bfree,
   },
   'unlink-unclean': {
@@ -199,7 +199,7 @@ export const CALLS = {
 
 /** Milliseconds of board time for one call. `options` are more for `connect`. */
 export async function timeCall(subject: Subject, call: Call, options?: string): Promise<number> {
-  const { before = [], timed, after = [] } = subject.module ? call.ours : call.builtIn;
+  const { before = [], timed, after = [] } = subject.module ? call.ours : (call.builtIn as Script);
   let expected: unknown;
   const results = await runJob(subject, {
     store: call.store(),

@@ -75,9 +75,10 @@ async function showCalls(): Promise<void> {
   for (const [name, call] of Object.entries<Call>(CALLS)) {
     if (!wanted(name)) continue;
     const ours = await attempt(name, () => timeCall(subject('puckjs'), call));
-    const builtIn = options.builtIn
-      ? await attempt(`${name}, built-in`, () => timeCall(subject('mdbt42q', true), call))
-      : undefined;
+    const builtIn =
+      options.builtIn && call.builtIn
+        ? await attempt(`${name}, built-in`, () => timeCall(subject('mdbt42q', true), call))
+        : undefined;
     rows.push([
       call.title,
       ours === undefined ? 'failed' : judged(time(ours), ours <= (call.targetMs ?? ours)),

@@ -40,6 +40,11 @@ it.concurrent('ships the build, the manual and the licence, and no test', async 
     'package.json',
     'wiring.md',
   ]);
+  expect(readdirSync(join(top, 'dist/espruino')).sort()).toEqual([
+    'sdcard-fs.bin',
+    'sdcard-fs.d.ts',
+    'sdcard-fs.js',
+  ]);
   expect(readdirSync(top, { recursive: true }).filter((name) => /\.test\./.test(name))).toEqual([]);
   expect(readFileSync(join(ROOT, 'package-lock.json'), 'utf8')).not.toContain('"resolved"');
 });
