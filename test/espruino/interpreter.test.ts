@@ -4,9 +4,9 @@ import { expect, it } from 'vitest';
 import { describeInEspruino, inEspruino, rig } from './boards.ts';
 
 describeInEspruino('the bundle', () => {
-  // A build without Unicode leaves these strings as bytes.
-  it('stores Unicode strings as UTF-8, in names and in every row', () => {
+  it('stores Unicode strings as UTF-8, in names and in every row', ({ skip }) => {
     const { run, connect, card } = rig(inEspruino);
+    skip(!run('E.isUTF8("\\u0416")'), 'needs a build with Unicode');
     connect();
     run('var log = volume.open(E.asUTF8("/Größe Ж.csv"), "w"), row = E.asUTF8("21.5 °C ± 0.1;")');
     expect(run('[log.write(row), log.write(row)].map((result) => result.bytesWritten)')).toEqual([16, 16]);
