@@ -125,6 +125,7 @@ function remoteVolume(run, advance) {
 function onBoard(name, start) {
   return {
     name,
+    isQuick: start === inVm,
     rig(options) {
       const { bus, card, wires, run, connect, advance } = rig(start, options);
       return {

@@ -1,4 +1,5 @@
-// CONTRACT_SEEDS=100 cuts more random workloads, and fails every block transfer instead of a sample.
+// CONTRACT_SEEDS=100 cuts more random workloads, and fails every block transfer in the interpreter too.
+import { isDeepStrictEqual } from 'node:util';
 import { expect, it } from 'vitest';
 import { codeOf } from '../espruino/boards.ts';
 import { at, judgeRepair, look } from '../power-loss/judge.ts';
@@ -14,6 +15,7 @@ import { describeEachBoard, describeEachDriver, NODE, SEEDS, THOROUGH } from './
 import { contentOf, TYPES } from './volumes.ts';
 
 const QUICK_CARD = { readUs: 0, writeUs: 0, streamWriteUs: 0 };
+const MOST_READS = 5000;
 /** The Espruino driver does not replace an open file, nor store several changes as a batch. */
 const PORTABLE = Object.entries(SCENARIOS).filter(
   ([, { steps, batched }]) => !batched && !steps.some(([name]) => name === 'openReader'),
@@ -200,11 +202,19 @@ function judgeFault(driver, card, { start, world, seed }, steps, method, failAt)
     device[method](...args);
     if (++transfers === failAt) rig.card.quirks = { [quirk]: [...Array(device.blockCount).keys()] };
   };
+  // A driver that tries for ever would block the test's own timer.
+  let reads = 0;
+  const { read } = store;
+  store.read = (...args) => {
+    if (++reads > MOST_READS) throw new Error('the driver never gives up');
+    read(...args);
+  };
   const rig = driver.rig({ store, timing: QUICK_CARD });
   const walker = new Walker(completed(rig.connect()), world, seed);
   transfers = 0;
+  let current = [];
   try {
-    for (const step of boardSteps(steps)) walker.take(step);
+    for (current of boardSteps(steps)) walker.take(current);
     return false;
   } catch (error) {
     if (error.code !== 'EIO') throw error;
@@ -217,7 +227,17 @@ function judgeFault(driver, card, { start, world, seed }, steps, method, failAt)
   assertInSomeWorld([worldOf(live)], look(device.with()).found, 'after the next sync');
   walker.volume.close();
   if (!look(device.with()).unclean) expect(card.fsck(device), 'marked as closed, yet not sound').toBe('');
-  judgeRepair(card, device.with(), [worldOf(live)], 'after closing');
+  // A rename that failed half way leaves two names, and a repair finishes it.
+  const [call, from, to] = current;
+  const isHalfMoved =
+    call === 'rename' && live.has(from) && live.has(to) && isDeepStrictEqual(live.get(from), live.get(to));
+  const moved = new Map([...live].filter(([path]) => !isWithin(path, from)));
+  judgeRepair(
+    card,
+    device.with(),
+    [live, ...(isHalfMoved ? [moved] : [])].map((files) => worldOf(files)),
+    'after closing',
+  );
   expect(live.get('/unrelated')).toEqual(patternBytes(1500));
   live.delete('/unrelated');
   assertInSomeWorld(walker.during, live, 'as the volume sees it');
@@ -236,7 +256,7 @@ describeWith(['dosfstools'], 'a card that fails for a while', () => {
             judgeFault(driver, card, start, workload.steps, method, failAt),
           );
         let failAt = 1;
-        while (judge(failAt)) failAt += THOROUGH ? 1 : 17;
+        while (judge(failAt)) failAt += THOROUGH || driver.isQuick ? 1 : 17;
         expect(failAt).toBeGreaterThan(1);
       });
     }

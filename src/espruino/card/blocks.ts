@@ -126,7 +126,8 @@ export function readBlocks(
 
 /**
  * Makes one attempt to write `count` blocks. `bytes` holds them all, or with a `stride` of 0 is one block to
- * repeat. Returns how many were stored, and the caller goes on with the rest.
+ * repeat. Returns how many were stored, and the caller goes on with the rest. After 0, it must try again before it
+ * reads anything: a read that works clears the count of failures, and the attempts would never end.
  *
  * `briefly`, which is for one block, leaves a slow card to program alone. The next call must then be for the
  * same block, and looks at the card again.

@@ -42,7 +42,10 @@ export function transfer(
       if (fat.newest) flush(0);
       if (writing) {
         fat.pages[DATA] = 0 as unknown as Page;
-        blocks = writeBlocks(block, blocks, from ? bytes.subarray(from) : bytes, 1);
+        const rest = from ? bytes.subarray(from) : bytes;
+        let stored = 0;
+        while (!stored) stored = writeBlocks(block, blocks, rest, 1);
+        blocks = stored;
       } else {
         const words = new Uint32Array(bytes.buffer, bytes.byteOffset + from, blocks * WORDS_PER_BLOCK || 1);
         readBlocks(block, blocks, words);
