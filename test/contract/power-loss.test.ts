@@ -26,8 +26,11 @@ function completed(volume) {
   volume.copyFile ??= (from, to) => volume.writeFile(to, volume.readFile(from));
   volume.truncate ??= (path, size) => {
     const file = volume.open(path, 'r+');
-    file.truncate(size);
-    file.close();
+    try {
+      file.truncate(size);
+    } finally {
+      file.close();
+    }
   };
   volume.rm ??= (path) => {
     if (!volume.stat(path).isDirectory()) return volume.unlink(path);
